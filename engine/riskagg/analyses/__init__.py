@@ -1,0 +1,16 @@
+"""Job kinds. Add one by writing its module and listing it here."""
+
+from typing import Any
+
+from riskagg.analyses.base import Analysis
+from riskagg.analyses.fit import FitAnalysis
+from riskagg.analyses.simulate import SimulateAnalysis
+from riskagg.analyses.var import VarAnalysis
+
+_LISTED: tuple[type[Analysis[Any]], ...] = (
+    FitAnalysis,
+    VarAnalysis,
+    SimulateAnalysis,
+)
+
+ANALYSES = {analysis.kind: analysis for analysis in _LISTED}

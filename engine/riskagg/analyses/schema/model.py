@@ -1,0 +1,143 @@
+"""A model as callers write it."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field, TypeAdapter
+
+from riskagg.analyses.schema.common import MOST_FACTORS, Name, Schema
+from riskagg.analyses.schema.families import (
+    REPAIR_FIELD,
+    FieldReader,
+    family_schema,
+    tagged_union,
+    written_fields,
+)
+from riskagg.copulas import COPULA_FAMILIES
+from riskagg.copulas.base import Copula, CopulaFamily
+from riskagg.copulas.flipped import flip
+from riskagg.errors import Notice, located, require_unique
+from riskagg.margins import MARGIN_FAMILIES
+from riskagg.margins.base import Margin
+from riskagg.model import Model, factor_index
+
+MARGINS = {family.family: family for family in MARGIN_FAMILIES}
+COPULAS = {family.family: family for family in COPULA_FAMILIES}
+
+
+class MarginFields(Schema):
+    family: str
+
+    def build(self) -> Margin:
+        family = MARGINS[self.family]
+        return family(**FieldReader().arguments(family, self))
+
+
+class Flippable(Schema):
+    family: str
+    flip: list[Name] | None = None
+    """Factors whose u is replaced by 1 - u. Flipping all of them gives the survival copula."""
+
+    def flipped_factors(self, names: Sequence[str]) -> frozenset[int]:
+        flipped = self.flip or []
+        require_unique(flipped, "flipped factor", "/flip/{}")
+        places = enumerate(flipped)
+        return frozenset(factor_index(names, name, f"/flip/{place}") for place, name in places)
+
+
+class CopulaFields(Flippable):
+    def build(self, names: Sequence[str]) -> tuple[Copula, list[Notice]]:
+        family = COPULAS[self.family]
+        reader = FieldReader(names, repair=bool(getattr(self, REPAIR_FIELD, False)))
+        copula = family(len(names), **reader.arguments(family, self))
+        return flip(copula, self.flipped_factors(names)), reader.notices
+
+
+_MARGIN_SCHEMAS = {
+    name: family_schema(family, family, "", MarginFields) for name, family in MARGINS.items()
+}
+_COPULA_SCHEMAS = {
+    name: family_schema(family, family, "", CopulaFields) for name, family in COPULAS.items()
+}
+
+if TYPE_CHECKING:
+    MarginSpec = MarginFields
+    CopulaSpec = CopulaFields
+else:
+    MarginSpec = tagged_union("Margin", _MARGIN_SCHEMAS.values(), "family")
+    CopulaSpec = tagged_union("Copula", _COPULA_SCHEMAS.values(), "family")
+
+
+def margin_spec(margin: Margin) -> MarginSpec:
+    fields = dict(written_fields(margin), family=margin.family)
+    return _MARGIN_SCHEMAS[margin.family].model_validate(fields)
+
+
+def copula_spec(copula: CopulaFamily, flipped: list[str] | None) -> CopulaSpec:
+    fields = dict(written_fields(copula), family=copula.family, flip=flipped or None)
+    return _COPULA_SCHEMAS[copula.family].model_validate(fields)
+
+
+class Factor(Schema):
+    """A risk factor and its distribution."""
+
+    name: Name
+    margin: MarginSpec
+
+
+Factors = Annotated[list[Factor], Field(min_length=1, max_length=MOST_FACTORS)]
+_FACTORS = TypeAdapter(list[Factor])
+
+
+def factors_json(factors: list[Factor]) -> bytes:
+    return _FACTORS.dump_json(factors, exclude_none=True)
+
+
+def build_margins(factors: Sequence[Factor]) -> tuple[Margin, ...]:
+    require_unique((factor.name for factor in factors), "factor", "/factors/{}/name")
+    margins = []
+    for index, factor in enumerate(factors):
+        with located(f"/factors/{index}/margin", f"Factor '{factor.name}'"):
+            margins.append(factor.margin.build())
+    return tuple(margins)
+
+
+class ModelSpec(Schema):
+    """Margins, and the copula that ties them together."""
+
+    factors: Factors
+    copula: CopulaSpec
+
+    def build(self) -> tuple[Model, list[Notice]]:
+        names = tuple(factor.name for factor in self.factors)
+        margins = build_margins(self.factors)
+        with located("/copula"):
+            copula, notices = self.copula.build(names)
+        return Model(names, margins, copula), notices
+
+    def document(self, factors: bytes | None = None) -> "ModelDocument":
+        """`factors` is their JSON, for a caller that has it already."""
+        names = tuple(factor.name for factor in self.factors)
+        factors = factors or factors_json(self.factors)
+        return ModelDocument(factors, self.copula.canonical_json(), names, self.copula.family)
+
+
+@dataclass(frozen=True)
+class ModelDocument:
+    """A model's JSON in two halves, so that the candidates of a fit can share their margins."""
+
+    factors: bytes
+    copula: bytes
+    names: tuple[str, ...]
+    copula_family: str
+
+    @cached_property
+    def id(self) -> str:
+        return "model_" + hashlib.sha256(join_model(self.factors, self.copula)).hexdigest()[:32]
+
+
+def join_model(factors: bytes, copula: bytes) -> bytes:
+    return b'{"factors":%b,"copula":%b}' % (factors, copula)

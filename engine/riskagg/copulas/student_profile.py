@@ -1,0 +1,58 @@
+"""The t copula's profile likelihood: for each df, the best that any correlation matrix gives."""
+
+from dataclasses import dataclass
+
+from riskagg.copulas.sample import Sample
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.elliptical_density import Radial
+from riskagg.numerics.elliptical_likelihood import maximise_correlation
+from riskagg.numerics.line_search import maximise_on_interval
+from riskagg.numerics.search_space import BOUNDARY_DISTANCE, DF_AXIS
+
+# The search in 1 / df starts around df = 7, which is typical of market data.
+FIRST_RECIPROCAL_DF = 0.15
+FIRST_STEP = 0.07
+
+
+@dataclass(frozen=True, eq=False)
+class ProfilePoint:
+    df: float
+    correlation: Array
+    log_likelihood: float
+    converged: bool
+
+
+class StudentProfile:
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._visited: dict[float, ProfilePoint] = {}
+
+    def at(self, df: float) -> ProfilePoint:
+        if df not in self._visited:
+            radial = Radial(df, self._sample.dimension)
+            scores, univariate = self._sample.student_scores.student(df)
+            found = maximise_correlation(scores, radial, self._nearest_correlation(df))
+            value = found.value + self._sample.count * radial.log_constant - univariate
+            self._visited[df] = ProfilePoint(df, found.correlation, value, found.converged)
+        return self._visited[df]
+
+    def maximise(self) -> ProfilePoint:
+        if self._sample.dimension == 1:
+            # Every df gives the same copula for one factor.
+            return self.at(DF_AXIS.upper)
+        peak = maximise_on_interval(
+            lambda reciprocal: self.at(1 / reciprocal).log_likelihood,
+            (1 / DF_AXIS.upper, 1 / DF_AXIS.lower),
+            FIRST_RECIPROCAL_DF,
+            FIRST_STEP,
+        )
+        gaussian = peak.point <= 1 / DF_AXIS.upper + BOUNDARY_DISTANCE
+        best = self.at(DF_AXIS.upper if gaussian else 1 / peak.point)
+        converged = best.converged and peak.converged
+        return ProfilePoint(best.df, best.correlation, best.log_likelihood, converged)
+
+    def _nearest_correlation(self, df: float) -> Array:
+        if not self._visited:
+            return self._sample.normal_score_correlation
+        nearest = min(self._visited, key=lambda visited: abs(1 / visited - 1 / df))
+        return self._visited[nearest].correlation

@@ -1,0 +1,1 @@
+"""Tables of market data, and the steps that turn them into observations of factors."""

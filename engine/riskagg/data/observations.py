@@ -1,0 +1,173 @@
+"""From chosen series to observations: join, treat gaps, resample, transform, scale, cut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from riskagg.data.panel import Frequency, Panel
+from riskagg.data.table import Table
+from riskagg.data.transforms import Transform, changes, looks_like_levels
+from riskagg.errors import InputError, Notice, listed
+from riskagg.numerics.arrays import Array
+
+Missing = Literal["drop", "reject", "carry_forward"]
+
+# Within these sizes, sums of fourth powers neither overflow nor vanish.
+LARGEST_VALUE = 1e50
+SMALLEST_RANGE = 1e-50
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str
+    table: Table
+    values: Array
+    transform: Transform
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`values` has one row per factor, and no gaps."""
+
+    names: tuple[str, ...]
+    values: Array
+    dates: Array | None
+    notices: tuple[Notice, ...]
+
+    @property
+    def count(self) -> int:
+        return int(self.values.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    series: Sequence[Series]
+    start: date | None = None
+    end: date | None = None
+    frequency: Frequency = "as_is"
+    missing: Missing = "drop"
+
+    def observations(self) -> Observations:
+        joined = self._join()
+        filled = joined.carried_forward() if self.missing == "carry_forward" else joined
+        # Cutting before the transform gives the same values as after it, and keeps a bad price
+        # from years outside the window from refusing the request.
+        used = self._cut(filled.complete_rows().resampled(self.frequency), joined)
+        notices = self._gap_notices(joined, used)
+        rows = zip(self.series, used.values, strict=True)
+        values = np.array([self._transformed(series, row, used) for series, row in rows])
+        notices += self._transform_notices(values)
+        dates = used.labels[self._lead :] if used.dated else None
+        names = tuple(series.name for series in self.series)
+        return Observations(names, values, dates, tuple(notices))
+
+    @property
+    def _lead(self) -> int:
+        """Return how many rows are needed before the first observation."""
+        return int(any(series.transform != "none" for series in self.series))
+
+    def _join(self) -> Panel:
+        columns = [series.values for series in self.series]
+        table = self.series[0].table
+        if all(series.table is table for series in self.series):
+            labels = np.arange(1, table.row_count + 1) if table.dates is None else table.dates
+            return Panel(np.array(columns), labels)
+        dates = [series.table.dates for series in self.series if series.table.dates is not None]
+        if len(dates) < len(columns):
+            undated = [series.name for series in self.series if series.table.dates is None]
+            raise InputError(
+                f"Datasets are joined on date, and there are no dates for {listed(undated)}.",
+                "/series",
+            )
+        return Panel.join(columns, dates)
+
+    def _cut(self, panel: Panel, joined: Panel) -> Panel:
+        window = panel.window(self.start, self.end)
+        used = panel.take(slice(max(window.start - self._lead, 0), window.stop))
+        if used.labels.size <= self._lead:
+            raise InputError(f"No observations are left. {self._coverage(joined)}")
+        return used
+
+    def _coverage(self, joined: Panel) -> str:
+        in_window = joined.take(joined.window(self.start, self.end))
+        if not in_window.labels.size:
+            return f"The data runs from {joined.labels[0]} to {joined.labels[-1]}: see start and end."
+        empty = self._names_where(in_window.gaps.all(axis=1))
+        if empty:
+            return f"There are no values for {listed(empty)} in the rows chosen."
+        return "Too few rows have a value in every series."
+
+    def _gap_notices(self, joined: Panel, used: Panel) -> list[Notice]:
+        """Report the gaps that bear on the result: those in the window or its first change."""
+        window = joined.window(self.start, self.end)
+        first = min(window.start, int(np.searchsorted(joined.labels, used.labels[0])))
+        span = slice(first, window.stop)
+        relevant = joined.take(span)
+        gaps = relevant.gaps
+        if self.missing == "reject" and gaps.any():
+            row, series = np.argwhere(gaps.T)[0]
+            raise InputError(
+                f"'{self.series[series].name}' has no value {relevant.place(row)}. Fill the gap, "
+                f"or set missing to drop or carry_forward.",
+                "/missing",
+            )
+        if self.missing != "carry_forward":
+            return self._dropped_notices(gaps)
+        unfilled = joined.carried_forward().take(span).gaps
+        return self._dropped_notices(unfilled) + self._carried_notices(gaps & ~unfilled)
+
+    def _dropped_notices(self, gaps: Array) -> list[Notice]:
+        dropped = int(gaps.any(axis=0).sum())
+        if not dropped:
+            return []
+        names = listed(self._names_where(gaps.any(axis=1)))
+        message = f"Dropped {dropped} of {gaps.shape[1]} rows in the period, for gaps in {names}."
+        return [Notice("rows_dropped", message)]
+
+    def _carried_notices(self, filled: Array) -> list[Notice]:
+        if not filled.any():
+            return []
+        names = listed(self._names_where(filled.any(axis=1)))
+        message = f"Filled {int(filled.sum())} gap(s) in {names} with the value before."
+        return [Notice("gaps_filled", message)]
+
+    def _transformed(self, series: Series, levels: Array, used: Panel) -> Array:
+        if series.transform in ("log_return", "simple_return") and levels.min() <= 0:
+            row = int(np.argmax(levels <= 0))
+            raise InputError(
+                f"'{series.name}' is {levels[row]:g} {used.place(row)}, and {series.transform} "
+                f"needs positive prices. For yields and spreads, use the transform difference."
+            )
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            values = (changes(levels, series.transform) if self._lead else levels) * series.scale
+        if not np.abs(values).max() < LARGEST_VALUE or 0 < np.ptp(values) < SMALLEST_RANGE:
+            raise InputError(
+                f"The values of '{series.name}' are too large or too close together to compute "
+                f"with. Check them, or set the series' scale."
+            )
+        return values
+
+    def _transform_notices(self, values: Array) -> list[Notice]:
+        untransformed = np.array([series.transform == "none" for series in self.series])
+        levels = np.array([looks_like_levels(row) for row in values])
+        notices = []
+        if names := self._names_where(untransformed & levels):
+            message = (
+                f"The values of {listed(names)} look like price levels: each is close to the one "
+                f"before. Set transform to log_return, simple_return or difference."
+            )
+            notices.append(Notice("looks_like_levels", message))
+        if self.frequency != "as_is" and (names := self._names_where(untransformed & ~levels)):
+            message = (
+                f"Resampling kept only the last value of {listed(names)} in each period. If these "
+                f"are returns, they were not added up: resample prices instead."
+            )
+            notices.append(Notice("resampled_without_transform", message))
+        return notices
+
+    def _names_where(self, chosen: Array) -> list[str]:
+        return [self.series[index].name for index in np.flatnonzero(chosen)]

@@ -1,0 +1,108 @@
+"""A dataset: named columns of numbers, with gaps, and optionally a date for each row."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from riskagg.errors import InputError, listed, require_unique
+from riskagg.numerics.arrays import Array
+
+Cell = float | str | None
+
+ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}", re.ASCII)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`values` has one row per column, with NaN for a gap. Dates are distinct, oldest first."""
+
+    columns: tuple[str, ...]
+    values: Array
+    dates: Array | None = None
+
+    @property
+    def row_count(self) -> int:
+        return int(self.values.shape[1])
+
+    def column(self, name: str) -> Array:
+        if name not in self.columns:
+            raise InputError(f"There is no column '{name}'. The columns are {listed(self.columns)}.")
+        result: Array = self.values[self.columns.index(name)]
+        return result
+
+    @classmethod
+    def sorted_by_date(
+        cls, columns: Sequence[str], values: Array, dates: Array, row_numbers: Sequence[int]
+    ) -> "Table":
+        """Put the oldest row first. `row_numbers` are how the caller would count the rows."""
+        order = np.argsort(dates, kind="stable")
+        ordered = dates[order]
+        repeats = np.flatnonzero(ordered[1:] == ordered[:-1])
+        if repeats.size:
+            first, second = order[repeats[0]], order[repeats[0] + 1]
+            raise InputError(
+                f"The date {dates[first]} is in row {row_numbers[first]} and again in row "
+                f"{row_numbers[second]}. Keep one of them."
+            )
+        return cls(tuple(columns), values.take(order, axis=1), ordered)
+
+    @classmethod
+    def from_rows(cls, columns: Sequence[str], rows: Sequence[Sequence[Cell]]) -> "Table":
+        """Read JSON rows: numbers, null for a gap, and at most one column of ISO dates."""
+        require_unique(columns, "column", "/columns/{}")
+        _require_rectangle(columns, rows)
+        cells = list(zip(*rows, strict=True))
+        date_place = next((place for place, cell in enumerate(rows[0]) if _is_date(cell)), None)
+        places = [place for place in range(len(columns)) if place != date_place]
+        if not places:
+            raise InputError("There is no column of numbers.", "/columns")
+        names = tuple(columns[place] for place in places)
+        values = np.array([_numbers(cells[place], columns[place], place) for place in places])
+        if date_place is None:
+            return cls(names, values)
+        dates = _dates(cells[date_place], columns[date_place], date_place)
+        return cls.sorted_by_date(names, values, dates, range(1, len(rows) + 1))
+
+
+def _require_rectangle(columns: Sequence[str], rows: Sequence[Sequence[Cell]]) -> None:
+    for index, row in enumerate(rows):
+        if len(row) != len(columns):
+            raise InputError(
+                f"Row {index + 1} has {len(row)} values for {len(columns)} columns. Use null for "
+                f"a gap.",
+                f"/rows/{index}",
+            )
+
+
+def _is_date(cell: Cell) -> bool:
+    if not (isinstance(cell, str) and ISO_DATE.fullmatch(cell)):
+        return False
+    try:
+        date.fromisoformat(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _numbers(cells: Sequence[Cell], name: str, place: int) -> Array:
+    for index, cell in enumerate(cells):
+        if isinstance(cell, str):
+            raise InputError(
+                f"Row {index + 1} of column '{name}' holds the text '{cell[:40]}'. Give a number, "
+                f"or null for a gap. One column may hold dates, written as 2024-01-31.",
+                f"/rows/{index}/{place}",
+            )
+    return np.array(cells, dtype=float)
+
+
+def _dates(cells: Sequence[Cell], name: str, place: int) -> Array:
+    for index, cell in enumerate(cells):
+        if not _is_date(cell):
+            raise InputError(
+                f"Row {index + 1} of the date column '{name}' holds no date of the form 2024-01-31.",
+                f"/rows/{index}/{place}",
+            )
+    return np.array(cells, dtype="datetime64[D]")

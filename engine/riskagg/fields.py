@@ -1,0 +1,42 @@
+"""How a family declares the fields that callers see.
+
+A margin or copula is a frozen dataclass. Each field annotated with `Declared` appears in requests,
+results and the OpenAPI document, which `analyses.schema.families` derives from the declaration.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Form(Enum):
+    """What a field holds, where its Python type does not say."""
+
+    PLAIN = auto()
+    VECTOR = auto()
+    CORRELATION = auto()
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A field's description and limits. On an array, the limits apply to every element."""
+
+    description: str
+    form: Form = Form.PLAIN
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    """The fitting options of a family that has none."""
+
+
+# Below 0.1, draws and quantiles at everyday probabilities overflow a double. At 1e8 the
+# distribution is normal to seven digits.
+DECLARED_DF = Declared("Degrees of freedom; need not be whole.", at_least=0.1, at_most=1e8)
+DECLARED_CORRELATION = Declared(
+    "A positive definite matrix, with rows and columns in the order of the factors.",
+    Form.CORRELATION,
+)

@@ -1,0 +1,14 @@
+"""Marginal distributions. Add a family by writing its file and listing it here."""
+
+from riskagg.margins.base import Margin
+from riskagg.margins.empirical import EmpiricalMargin
+from riskagg.margins.normal import NormalMargin
+from riskagg.margins.skew_t import SkewTMargin
+from riskagg.margins.student_t import StudentTMargin
+
+MARGIN_FAMILIES: tuple[type[Margin], ...] = (
+    NormalMargin,
+    StudentTMargin,
+    SkewTMargin,
+    EmpiricalMargin,
+)

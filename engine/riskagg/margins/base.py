@@ -1,0 +1,94 @@
+"""What every margin provides."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from riskagg.errors import Notice
+from riskagg.fields import NoOptions
+from riskagg.numerics.arrays import Array, ArrayMap
+from riskagg.numerics.estimates import Estimate
+from riskagg.numerics.quadrature import probability_rule
+from riskagg.numerics.standard import Distribution
+from riskagg.numerics.tables import tabulate
+
+# The bound on a table's error, relative to the larger of the value and the margin's scale.
+TABLE_TOLERANCE = 5e-7
+QUARTILE_LOG_ODDS = math.log(3)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """How heavy one tail is.
+
+    Moments of order below `index` exist, and so does E[exp(k |X|)] for k below `exponential_rate`.
+    """
+
+    index: float = math.inf
+    exponential_rate: float = math.inf
+
+    @classmethod
+    def power(cls, index: float) -> "Tail":
+        return cls(index, exponential_rate=0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class MarginFit:
+    """A fitted margin and the pseudo-observations that it gives the copula, as log-odds.
+
+    A parametric fit also says how its error reaches them. Both arrays have a row per observation
+    and a column per parameter: `influence` sums to the estimate's error, and `sensitivity` is the
+    derivative of the log-odds. Without them, the margin errs as ranks do.
+    """
+
+    margin: "Margin"
+    log_odds: Array
+    estimates: tuple[Estimate, ...] = ()
+    log_likelihood: float | None = None
+    converged: bool = True
+    influence: Array | None = None
+    sensitivity: Array | None = None
+    notices: tuple[Notice, ...] = ()
+
+
+class Margin(ABC):
+    """A distribution on the line. Subclasses are frozen dataclasses with `Declared` fields."""
+
+    family: ClassVar[str]
+    options_type: ClassVar[type] = NoOptions
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, values: Array, options: Any) -> MarginFit:
+        """Fit the family to a sample. `options` is an instance of `options_type`."""
+
+    @abstractmethod
+    def log_odds(self, values: Array) -> Array:
+        """Return the log-odds of P(X <= value)."""
+
+    @abstractmethod
+    def quantile(self, log_odds: Array) -> Array:
+        """Return the smallest values at which the cdf reaches these probabilities."""
+
+    @property
+    def tails(self) -> tuple[Tail, Tail]:
+        """Return the lower and the upper tail."""
+        return Tail(), Tail()
+
+    @property
+    def spread(self) -> float:
+        """Return the size of a typical deviation, against which numerical error is judged."""
+        lower, upper = self.quantile(np.array([-QUARTILE_LOG_ODDS, QUARTILE_LOG_ODDS]))
+        return float(upper - lower) / 2
+
+    def fast_quantile(self, latent: Distribution) -> ArrayMap:
+        """Return a quick map from a copula's latent values to this margin's values."""
+        return tabulate(latent, self.quantile, self.spread, TABLE_TOLERANCE)
+
+    def integration_rule(self, start: float, end: float) -> tuple[Array, Array]:
+        """Return values and probabilities that stand for the mass between two log-odds."""
+        nodes, weights = probability_rule(start, end)
+        return self.quantile(nodes), weights

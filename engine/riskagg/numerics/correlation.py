@@ -1,0 +1,94 @@
+"""Checking and repairing correlation matrices."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskagg.errors import InputError, Notice
+from riskagg.numerics.arrays import Array
+
+# Asymmetry or a diagonal off by less than this is another program's rounding, not a typing slip.
+ROUNDING = 1e-12
+SMALLEST_EIGENVALUE = 1e-12
+REPAIRED_EIGENVALUE = 1e-6
+MOST_PROJECTIONS = 500
+
+
+def smallest_eigenvalue(matrix: Array) -> float:
+    return float(np.linalg.eigvalsh(matrix)[0])
+
+
+def scale_to_correlation(covariance: Array) -> Array:
+    deviations = np.sqrt(np.diag(covariance))
+    correlation: Array = (covariance + covariance.T) / 2 / np.outer(deviations, deviations)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def nearest_correlation(matrix: Array) -> Array:
+    """Return the nearest positive definite correlation matrix in the Frobenius norm.
+
+    Alternating projections with Dykstra's correction (Higham 2002).
+    """
+    current = matrix.copy()
+    correction = np.zeros_like(matrix)
+    for _ in range(MOST_PROJECTIONS):
+        shifted = current - correction
+        eigenvalues, vectors = np.linalg.eigh(shifted)
+        definite = (vectors * np.maximum(eigenvalues, REPAIRED_EIGENVALUE)) @ vectors.T
+        correction = definite - shifted
+        previous, current = current, definite.copy()
+        np.fill_diagonal(current, 1.0)
+        if np.abs(current - previous).max() < 1e-10:
+            break
+    return scale_to_correlation(definite)
+
+
+def repair_with_notice(matrix: Array) -> tuple[Array, Notice]:
+    repaired = nearest_correlation(matrix)
+    message = (
+        f"The correlation matrix was not positive definite (smallest eigenvalue "
+        f"{smallest_eigenvalue(matrix):.4g}) and was replaced by the nearest one that is. "
+        f"The largest change to an entry is {np.abs(repaired - matrix).max():.4g}."
+    )
+    return repaired, Notice("correlation_repaired", message)
+
+
+def read_correlation(
+    rows: Sequence[Sequence[float]], names: Sequence[str], repair: bool
+) -> tuple[Array, list[Notice]]:
+    """Turn a typed-in matrix into an array, or refuse it with the reason."""
+    size = len(names)
+    if len(rows) != size or any(len(row) != size for row in rows):
+        raise InputError(
+            f"The correlation matrix must have {size} rows of {size} numbers, one for each factor."
+        )
+    matrix = np.array(rows, dtype=float)
+    _check_entries(matrix, names)
+    matrix = scale_to_correlation(matrix)
+    eigenvalue = smallest_eigenvalue(matrix)
+    if eigenvalue > SMALLEST_EIGENVALUE:
+        return matrix, []
+    if not repair:
+        raise InputError(
+            f"The correlation matrix is not positive definite: its smallest eigenvalue is "
+            f"{eigenvalue:.4g}. Correct it, or set repair_correlation to use the nearest valid one."
+        )
+    repaired, notice = repair_with_notice(matrix)
+    return repaired, [notice]
+
+
+def _check_entries(matrix: Array, names: Sequence[str]) -> None:
+    rules = (
+        (np.diag(np.abs(np.diag(matrix) - 1) > ROUNDING), "but the diagonal must be 1"),
+        (np.abs(matrix) > 1 + ROUNDING, "but it must lie between -1 and 1"),
+        (np.abs(matrix - matrix.T) > ROUNDING, "which differs from the entry across the diagonal"),
+    )
+    for broken, reason in rules:
+        if broken.any():
+            row, column = np.argwhere(broken)[0]
+            raise InputError(
+                f"The correlation of '{names[row]}' with '{names[column]}' is "
+                f"{matrix[row, column]}, {reason}.",
+                f"/{row}/{column}",
+            )

@@ -1,0 +1,96 @@
+"""Maximising a costly log-likelihood in one parameter, with few evaluations.
+
+scipy's bounded search starts from the whole interval, stops on the size of its steps, and never
+tries the ends. This one starts from a guess, stops on the likelihood left to gain, and lands
+exactly on a limit when the maximum is there.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+MOST_EVALUATIONS = 100
+CONVERGED_GAIN = 1e-7
+# A parabola is trusted to judge the remaining gain once the three best points are this close in
+# log-likelihood, so that it describes the peak and not the flanks.
+TRUSTED_DROP = 0.5
+SMALLEST_INTERVAL = 1e-7
+GOLDEN_SHARE = 0.381966
+
+
+@dataclass(frozen=True)
+class Peak:
+    point: float
+    value: float
+    converged: bool
+
+
+def maximise_on_interval(
+    function: Callable[[float], float], bounds: tuple[float, float], start: float, step: float
+) -> Peak:
+    """Maximise a function with one peak, starting from `start` and a `step` to each side."""
+    first = {min(max(start + offset, bounds[0]), bounds[1]): None for offset in (0, step, -step)}
+    values = {point: _finite_or_lowest(function(point)) for point in first}
+    following = _next_point(values, bounds)
+    while following is not None and len(values) < MOST_EVALUATIONS:
+        values[following] = _finite_or_lowest(function(following))
+        following = _next_point(values, bounds)
+    best = max(values, key=values.__getitem__)
+    return Peak(best, values[best], converged=following is None and math.isfinite(values[best]))
+
+
+def _finite_or_lowest(value: float) -> float:
+    return value if math.isfinite(value) else -math.inf
+
+
+def _next_point(values: dict[float, float], bounds: tuple[float, float]) -> float | None:
+    """Return where to look next, or None when the best point so far is the maximum."""
+    points = sorted(values)
+    place = max(range(len(points)), key=lambda index: values[points[index]])
+    if place == 0:
+        return _step_outward(points[0], points[1], bounds[0])
+    if place == len(points) - 1:
+        return _step_outward(points[-1], points[-2], bounds[1])
+    return _step_inside(values, *points[place - 1 : place + 2])
+
+
+def _step_outward(best: float, neighbour: float, limit: float) -> float | None:
+    if best != limit:
+        further = best + 2 * (best - neighbour)
+        return min(further, limit) if limit > best else max(further, limit)
+    if abs(neighbour - best) <= 100 * SMALLEST_INTERVAL:
+        return None
+    # The peak may still lie just inside the limit.
+    return best + (neighbour - best) / 20
+
+
+def _step_inside(values: dict[float, float], left: float, best: float, right: float) -> float | None:
+    if right - left <= SMALLEST_INTERVAL:
+        return None
+    wider = left if best - left > right - best else right
+    golden = best + GOLDEN_SHARE * (wider - best)
+    _, second, third = sorted(values, key=values.__getitem__, reverse=True)[:3]
+    others = [point for point in (second, third) if point != best]
+    if len(others) < 2:
+        return golden
+    offset, gain = _parabola_peak(values, best, *others)
+    if not left < best + offset < right:
+        return golden
+    if gain > CONVERGED_GAIN:
+        return best + offset
+    if values[best] - values[third] <= TRUSTED_DROP:
+        return None
+    return best + (wider - best) / 20
+
+
+def _parabola_peak(
+    values: dict[float, float], best: float, second: float, third: float
+) -> tuple[float, float]:
+    """Return the offset from `best` to the peak of the parabola, and the height gained there."""
+    second_slope = (values[second] - values[best]) / (second - best)
+    third_slope = (values[third] - values[best]) / (third - best)
+    curvature = (third_slope - second_slope) / (third - second)
+    if not -math.inf < curvature < 0:
+        return math.nan, math.nan
+    slope = second_slope - curvature * (second - best)
+    return -slope / (2 * curvature), -slope * slope / (4 * curvature)

@@ -1,0 +1,46 @@
+"""Fixed quadrature rules."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from riskagg.numerics.arrays import Array
+
+# A rule over an open tail stops this far, in log-odds, beyond its inner end: a factor of 1e-42.
+TAIL_DEPTH = 96.0
+_GRADED_OFFSETS = np.array([0, 1, 2, 4, 7, 11, 16, 24, 34, 48, 68, TAIL_DEPTH])
+
+
+@cache
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Return nodes and weights on [0, 1]."""
+    nodes, weights = special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def panel_rule(edges: Array, count: int = 10) -> tuple[Array, Array]:
+    """Return nodes and weights of a Gauss-Legendre rule on each panel between `edges`."""
+    nodes, weights = gauss_legendre(count)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
+
+
+def close_interval(start: float, end: float) -> tuple[float, float]:
+    """Replace an infinite end of a log-odds interval by the point where rules stop."""
+    closed_start = start if np.isfinite(start) else min(end, 0.0) - TAIL_DEPTH
+    closed_end = end if np.isfinite(end) else max(start, 0.0) + TAIL_DEPTH
+    return closed_start, closed_end
+
+
+def probability_rule(start: float, end: float) -> tuple[Array, Array]:
+    """Return log-odds nodes and probability weights for an integral over u between two log-odds.
+
+    Panels widen away from the point of the interval that is nearest the median, since the weight
+    falls exponentially from there.
+    """
+    start, end = close_interval(start, end)
+    centre = min(max(0.0, start), end)
+    edges = np.concatenate([centre - _GRADED_OFFSETS, centre + _GRADED_OFFSETS])
+    nodes, weights = panel_rule(np.unique(np.clip(edges, start, end)))
+    return nodes, weights * special.expit(nodes) * special.expit(-nodes)

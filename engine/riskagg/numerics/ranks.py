@@ -1,0 +1,47 @@
+"""Ranks and exact order-statistic positions."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+
+
+def tie_spans(values: Array) -> tuple[Array, Array, Array]:
+    """Return the sorting order and, for each value, how many are below it and at or below it."""
+    order = np.argsort(values)
+    ordered = values[order]
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    sizes = np.diff(edges)
+    below, at_or_below = np.empty_like(order), np.empty_like(order)
+    below[order] = np.repeat(edges[:-1], sizes)
+    at_or_below[order] = np.repeat(edges[1:], sizes)
+    return order, below, at_or_below
+
+
+def average_ranks(values: Array) -> Array:
+    _, below, at_or_below = tie_spans(values)
+    result: Array = (below + at_or_below + 1) / 2
+    return result
+
+
+def rank_log_odds(values: Array) -> Array:
+    """Return the log-odds of rank / (n + 1). Mirrored ranks give exactly opposite results."""
+    ranks = average_ranks(values)
+    result: Array = np.log(ranks) - np.log(values.size + 1 - ranks)
+    return result
+
+
+def as_typed(level: float) -> Fraction:
+    """Return the decimal that the caller wrote: 0.07 is 7/100, not the double just above it."""
+    return Fraction(repr(float(level)))
+
+
+def tail_probability(level: float) -> float:
+    return float(1 - as_typed(level))
+
+
+def quantile_rank(count: int, level: float) -> int:
+    """Return ceil(count * level), exactly. The smallest value has rank 1."""
+    return math.ceil(count * as_typed(level))

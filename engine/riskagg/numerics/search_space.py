@@ -1,0 +1,100 @@
+"""Parameters as an optimiser sees them: each on a scale where a step of 1 is a large one."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.standard import GAUSSIAN_LIMIT_DF
+
+DIFFERENCE_STEP = 1e-4
+# A coordinate this near a limit is on it. For df, that makes 10,000 and more the Gaussian limit.
+BOUNDARY_DISTANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A change of scale, its inverse, and the derivative of that inverse."""
+
+    to_coordinate: Callable[[float], float]
+    to_value: Callable[[float], float]
+    slope: Callable[[float], float]
+
+
+def linear(origin: float = 0.0, unit: float = 1.0) -> Warp:
+    return Warp(lambda value: (value - origin) / unit, lambda x: origin + unit * x, lambda _: unit)
+
+
+LINEAR = linear()
+LOGARITHMIC = Warp(math.log, math.exp, math.exp)
+RECIPROCAL = Warp(lambda value: 1 / value, lambda x: 1 / x, lambda x: -1 / x**2)
+HYPERBOLIC = Warp(math.asinh, math.sinh, math.cosh)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One parameter to estimate, and the limits of the search."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    warp: Warp = LINEAR
+
+
+# The likelihood is close to quadratic in 1 / df, and the Gaussian limit is then a finite point.
+# Below 0.5, the squared quantiles of remote observations overflow.
+DF_AXIS = Axis("df", 0.5, GAUSSIAN_LIMIT_DF, RECIPROCAL)
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    axes: Sequence[Axis]
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Return one row of lower and upper coordinates per axis."""
+        lower = self.encode([axis.lower for axis in self.axes])
+        upper = self.encode([axis.upper for axis in self.axes])
+        return np.column_stack([np.minimum(lower, upper), np.maximum(lower, upper)])
+
+    def encode(self, values: Sequence[float] | Array) -> Array:
+        pairs = zip(self.axes, values, strict=True)
+        return np.array([axis.warp.to_coordinate(value) for axis, value in pairs], dtype=float)
+
+    def decode(self, point: Array) -> Array:
+        values = [axis.warp.to_value(x) for axis, x in zip(self.axes, point, strict=True)]
+        # The round trip through a warp may overshoot a limit by a rounding error.
+        lower, upper = [axis.lower for axis in self.axes], [axis.upper for axis in self.axes]
+        result: Array = np.clip(np.array(values, dtype=float), lower, upper)
+        return result
+
+    def slopes(self, point: Array) -> Array:
+        """Return each value's derivative with respect to its coordinate."""
+        return np.array([axis.warp.slope(x) for axis, x in zip(self.axes, point, strict=True)])
+
+    def on_boundary(self, point: Array) -> Array:
+        result: Array = np.abs(self.bounds - point[:, None]).min(axis=1) <= BOUNDARY_DISTANCE
+        return result
+
+    def neighbours(
+        self, point: Array, step: float = DIFFERENCE_STEP
+    ) -> Iterator[tuple[Array, Array, float]]:
+        """Yield, per axis, the points just below and above, within limits, and their distance."""
+        for index, (lower, upper) in enumerate(self.bounds):
+            below, above = point.copy(), point.copy()
+            below[index] = max(point[index] - step, lower)
+            above[index] = min(point[index] + step, upper)
+            yield below, above, above[index] - below[index]
+
+    def differentiate(
+        self, function: Callable[[Array], Array], point: Array, step: float = DIFFERENCE_STEP
+    ) -> Array:
+        """Return central differences of `function`, with the axes along a new last dimension."""
+        slopes = [
+            (function(above) - function(below)) / distance
+            for below, above, distance in self.neighbours(point, step)
+        ]
+        return np.stack(slopes, axis=-1)

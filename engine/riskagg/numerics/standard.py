@@ -1,0 +1,111 @@
+"""The standard normal and Student t distributions, in log-odds."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from riskagg.numerics.arrays import Array
+
+# JSON has no infinity, so this stands for the Gaussian limit in a fitted model.
+GAUSSIAN_LIMIT_DF = 1e6
+# From this multiple of df + 1 outwards, a t tail is a pure power law to double precision.
+POWER_LAW_FROM = 1e8
+# A copula's likelihood stays finite, for every df that a fit tries, at log-odds up to this size.
+LIKELIHOOD_REACH = 150.0
+
+
+class Distribution(Protocol):
+    """A continuous distribution on the line."""
+
+    def log_odds(self, values: Array) -> Array: ...
+
+    def quantile(self, log_odds: Array) -> Array: ...
+
+
+def within_reach(log_odds: Array) -> Array:
+    result: Array = np.clip(log_odds, -LIKELIHOOD_REACH, LIKELIHOOD_REACH)
+    return result
+
+
+def log_smaller_tail(log_odds: Array) -> Array:
+    """Return log(min(u, 1 - u))."""
+    distance = np.abs(log_odds)
+    result: Array = -distance - np.log1p(np.exp(-distance))
+    return result
+
+
+def log_odds_of_tail(log_tail: Array) -> Array:
+    """Return log(p / (1 - p)) from log(p), for p anywhere in [0, 1]."""
+    with np.errstate(divide="ignore"):
+        result: Array = log_tail - np.log(-np.expm1(log_tail))
+    return result
+
+
+def log_gamma_ratio(start: float, half_steps: int) -> float:
+    """Return log(Gamma(start + half_steps / 2) / Gamma(start)), precise for a large `start` too."""
+    return float(np.log(special.poch(start + np.arange(half_steps) / 2, 0.5)).sum())
+
+
+@dataclass(frozen=True)
+class StandardNormal:
+    def log_density(self, values: Array) -> Array:
+        return -0.5 * (values * values + math.log(2 * math.pi))
+
+    def log_density_slope(self, values: Array) -> Array:
+        return -values
+
+    def log_odds(self, values: Array) -> Array:
+        lower = log_odds_of_tail(special.log_ndtr(-np.abs(values)))
+        result: Array = np.copysign(lower, values)
+        return result
+
+    def quantile(self, log_odds: Array) -> Array:
+        result: Array = np.copysign(special.ndtri_exp(log_smaller_tail(log_odds)), log_odds)
+        return result
+
+
+@dataclass(frozen=True)
+class StandardStudent:
+    """Student's t. The far tails use the power law, where scipy's functions saturate."""
+
+    df: float
+
+    @property
+    def log_peak(self) -> float:
+        return log_gamma_ratio(self.df / 2, 1) - 0.5 * math.log(self.df * math.pi)
+
+    @property
+    def log_tail_constant(self) -> float:
+        """Return log(C), where P(T > x) approaches C x^-df."""
+        return self.log_peak + (self.df - 1) / 2 * math.log(self.df)
+
+    def log_density(self, values: Array) -> Array:
+        result: Array = self.log_peak - (self.df + 1) / 2 * np.log1p(values * values / self.df)
+        return result
+
+    def log_density_slope(self, values: Array) -> Array:
+        return -(self.df + 1) * values / (self.df + values * values)
+
+    def log_tail(self, values: Array) -> Array:
+        """Return log P(T > |value|)."""
+        distance = np.abs(values)
+        with np.errstate(divide="ignore"):
+            near = np.log(special.stdtr(self.df, -distance))
+            far = self.log_tail_constant - self.df * np.log(distance)
+        return np.where(distance > POWER_LAW_FROM * (self.df + 1), far, near)
+
+    def log_odds(self, values: Array) -> Array:
+        result: Array = np.copysign(log_odds_of_tail(self.log_tail(values)), values)
+        return result
+
+    def quantile(self, log_odds: Array) -> Array:
+        log_tail = log_smaller_tail(log_odds)
+        with np.errstate(over="ignore"):
+            far = np.exp((self.log_tail_constant - log_tail) / self.df)
+        near = special.stdtrit(self.df, np.exp(log_tail))
+        distance = np.where(far > POWER_LAW_FROM * (self.df + 1), far, near)
+        result: Array = np.copysign(distance, log_odds)
+        return result

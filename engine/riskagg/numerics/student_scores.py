@@ -1,0 +1,51 @@
+"""The t quantiles of one fixed sample of probabilities, for many values of df."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.standard import StandardNormal, StandardStudent
+
+NODE_COUNT = 40
+# The interpolant covers normal scores up to this size; the few beyond it are computed exactly.
+LARGEST_INTERPOLATED_SCORE = 5.0
+
+_NODES = chebyshev.chebpts1(NODE_COUNT)
+_NODE_SCORES = np.sinh((_NODES + 1) / 2 * np.arcsinh(LARGEST_INTERPOLATED_SCORE))
+_NODE_LOG_ODDS = StandardNormal().log_odds(_NODE_SCORES)
+_VALUES_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, NODE_COUNT - 1))
+
+
+class StudentScores:
+    """Interpolates log(t quantile / normal quantile), which is smooth, from a few exact values.
+
+    Only distinct distances from the median are worked on: n / 2 of them in a sample of ranks,
+    whatever its dimension.
+    """
+
+    def __init__(self, log_odds: Array) -> None:
+        self._distances, places = np.unique(np.abs(log_odds), return_inverse=True)
+        self._places = places.reshape(log_odds.shape)
+        self._counts = np.bincount(places.ravel()).astype(float)
+        self._signs = np.sign(log_odds)
+        self._normal = StandardNormal().quantile(self._distances)
+        self._inner = int(np.searchsorted(self._normal, LARGEST_INTERPOLATED_SCORE))
+        warped = np.arcsinh(self._normal[: self._inner]) / np.arcsinh(LARGEST_INTERPOLATED_SCORE)
+        self._basis = chebyshev.chebvander(2 * warped - 1, NODE_COUNT - 1)
+
+    def normal(self) -> Array:
+        return self._spread(self._normal)
+
+    def student(self, df: float) -> tuple[Array, float]:
+        """Return the quantiles, and the sum of the univariate log-densities at them."""
+        distribution = StandardStudent(df)
+        wanted = np.concatenate([_NODE_LOG_ODDS, self._distances[self._inner :]])
+        exact = distribution.quantile(wanted)
+        coefficients = _VALUES_TO_COEFFICIENTS @ np.log(exact[:NODE_COUNT] / _NODE_SCORES)
+        inner = self._normal[: self._inner] * np.exp(self._basis @ coefficients)
+        sizes = np.concatenate([inner, exact[NODE_COUNT:]])
+        return self._spread(sizes), float(self._counts @ distribution.log_density(sizes))
+
+    def _spread(self, sizes: Array) -> Array:
+        result: Array = sizes.take(self._places) * self._signs
+        return result

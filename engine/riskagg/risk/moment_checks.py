@@ -1,0 +1,83 @@
+"""Which means and variances of a portfolio's loss exist.
+
+A simulation returns a finite average whether or not there is a mean to estimate, so this is
+settled from the margins' tails, position by position.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from riskagg.errors import InputError, Notice, listed
+from riskagg.model import Model
+from riskagg.risk.payoff import LossTail
+from riskagg.risk.portfolio import Portfolio
+
+
+@dataclass(frozen=True, eq=False)
+class MomentChecks:
+    model: Model
+    portfolio: Portfolio
+
+    def require_expected_shortfall(self) -> None:
+        """Refuse a portfolio in which a position's loss has no mean."""
+        for place, holding in enumerate(self.portfolio.holdings):
+            for tail in holding.payoff.loss_tails(self.model.margins[holding.factor]):
+                if tail.direction > 0 and tail.index <= 1:
+                    raise InputError(
+                        f"ES is infinite: the loss of position '{holding.name}' on factor "
+                        f"'{self.model.names[holding.factor]}' has no mean. {_remedy(tail)}",
+                        f"/positions/{place}",
+                    )
+
+    @property
+    def has_expected_loss(self) -> bool:
+        return not self._factors_where(lambda tail: 0 < tail.index <= 1)
+
+    def expected_loss_notices(self) -> list[Notice]:
+        if factors := self._factors_where(lambda tail: 0 < tail.index <= 1):
+            message = f"The tails of {listed(factors)} are too heavy for an expected loss to exist."
+            return [Notice("no_expected_loss", message)]
+        if factors := self._factors_where(lambda tail: tail.index == 0):
+            message = (
+                f"Positions on {listed(factors)} take the exponential of a heavy tail, which has "
+                f"no mean in theory. The expected loss is the average over these scenarios, and "
+                f"may not settle as their number grows."
+            )
+            return [Notice("expected_loss_unstable", message)]
+        if factors := self._factors_where(lambda tail: tail.index <= 2):
+            message = (
+                f"Positions on {listed(factors)} have no finite variance, so the standard error "
+                f"of the expected loss understates its error."
+            )
+            return [Notice("expected_loss_error_unreliable", message)]
+        return []
+
+    def expected_shortfall_notices(self) -> list[Notice]:
+        factors = self._factors_where(lambda tail: tail.direction > 0 and tail.index <= 2)
+        if not factors:
+            return []
+        message = (
+            f"Losses on {listed(factors)} have no finite variance. ES converges slowly and tends "
+            f"to come out low, and its standard error understates its error."
+        )
+        return [Notice("es_error_unreliable", message)]
+
+    def _factors_where(self, condition: Callable[[LossTail], bool]) -> list[str]:
+        factors = {
+            holding.factor
+            for holding in self.portfolio.holdings
+            if any(map(condition, holding.payoff.loss_tails(self.model.margins[holding.factor])))
+        }
+        return [self.model.names[factor] for factor in sorted(factors)]
+
+
+def _remedy(tail: LossTail) -> str:
+    if tail.index == 0:
+        return (
+            "It grows exponentially with a heavy-tailed factor. Ask for VaR only, give the "
+            "position as linear or delta_gamma, or use a normal or empirical margin."
+        )
+    return (
+        f"Its tail index is {tail.index:g}, and a mean needs more than 1. Ask for VaR only, or "
+        f"use a margin with a lighter tail."
+    )
