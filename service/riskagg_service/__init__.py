@@ -1,0 +1,1 @@
+"""The HTTP API, the readers of users' files, and the command line."""

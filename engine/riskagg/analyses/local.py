@@ -19,6 +19,8 @@ from riskagg.errors import InputError, listed, located
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.threads import one_blas_thread
 
+JSON_SCALARS = {float, int, str, type(None)}
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -96,5 +98,5 @@ def _as_json(node: Any) -> Any:
     if isinstance(node, np.ndarray | np.generic):
         return node.tolist()
     if isinstance(node, list | tuple):
-        return [item if type(item) is float else _as_json(item) for item in node]
+        return list(node if set(map(type, node)) <= JSON_SCALARS else map(_as_json, node))
     return node.isoformat() if isinstance(node, date) else node

@@ -163,7 +163,9 @@ class VarAnalysis(Analysis[VarRequest]):
             )
             for place, level in enumerate(self._levels)
         }
-        moments = reduce(Moments.merge, (Moments.from_array(arrays["moments"]) for arrays in chunks))
+        moments = reduce(
+            Moments.merge, (Moments.from_array(arrays["moments"]) for arrays in chunks)
+        )
         has_mean = self._checks.has_expected_loss
         count = self._request.scenarios
         losing = sum(int(arrays["losing"]) for arrays in chunks) / count
@@ -171,7 +173,9 @@ class VarAnalysis(Analysis[VarRequest]):
             scenarios=count,
             sampling="plain",
             expected_loss=finite_or_none(moments.mean) if has_mean else None,
-            expected_loss_standard_error=finite_or_none(moments.standard_error) if has_mean else None,
+            expected_loss_standard_error=finite_or_none(moments.standard_error)
+            if has_mean
+            else None,
             probability_of_loss=losing,
             probability_of_loss_standard_error=math.sqrt(losing * (1 - losing) / count),
             measures=[self._measure(item, tails[item.level]) for item in self._request.measures],
@@ -206,7 +210,9 @@ class VarAnalysis(Analysis[VarRequest]):
 
     def _position_risks(self, measure: Measure) -> list[PositionRisk]:
         risks = []
-        for position, holding in zip(self._request.positions, self._portfolio.holdings, strict=True):
+        for position, holding in zip(
+            self._request.positions, self._portfolio.holdings, strict=True
+        ):
             alone = Standalone(self._model.margins[holding.factor], holding.payoff, measure.level)
             value = alone.value_at_risk if measure.kind == "var" else alone.expected_shortfall
             if not math.isfinite(value):

@@ -55,13 +55,13 @@ class CopulaEstimate:
 class Derivatives:
     """The log-likelihood's derivatives along a family's axes, in search coordinates.
 
-    `scores` has a row per axis and a column per observation. `score_slopes(factor)` has the same
-    shape, and is their derivative with respect to that factor's log-odds.
+    `scores` has a row per axis and a column per observation. `score_response(factor, shifts)`
+    is the change in the summed scores when that factor's log-odds move by each column of `shifts`.
     """
 
     scores: Array
     information: Array
-    score_slopes: Callable[[int], Array]
+    score_response: Callable[[int, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,4 +86,4 @@ class CopulaFamily(Copula):
 
     def derivatives(self, sample: Sample) -> Derivatives:
         nothing = np.empty((0, sample.count))
-        return Derivatives(nothing, np.empty((0, 0)), lambda _: nothing)
+        return Derivatives(nothing, np.empty((0, 0)), lambda _, shifts: nothing @ shifts)

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Annotated
 
 import numpy as np
@@ -18,8 +19,8 @@ from riskagg.numerics.standard import Distribution
 
 
 def correlation_axes(names: Sequence[str], prefix: str = "") -> list[Axis]:
-    pairs = zip(*np.triu_indices(len(names), 1), strict=True)
-    return [Axis(f"{prefix}correlation[{names[a]},{names[b]}]", -1, 1) for a, b in pairs]
+    pairs = combinations(names, 2)
+    return [Axis(f"{prefix}correlation[{first},{second}]", -1, 1) for first, second in pairs]
 
 
 def upper_triangle(matrix: Array) -> Array:

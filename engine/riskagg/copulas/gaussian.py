@@ -37,5 +37,5 @@ class GaussianCopula(EllipticalCopula):
         return Derivatives(
             density.correlation_scores(),
             density.correlation_information(),
-            density.correlation_score_slopes,
+            density.correlation_score_response,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Sample:
         eigenvalues, vectors = np.linalg.eigh(correlation)
         if eigenvalues[0] > SINGULAR_EIGENVALUE:
             return correlation
-        involved = [self.names[index] for index in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4)]
+        involved = compress(self.names, np.abs(vectors[:, 0]) > 1e-4)
         raise InputError(
             f"The columns {listed(involved)} are linearly dependent: one follows from the others. "
             f"Leave it out by listing the others in series."

@@ -56,10 +56,14 @@ class StudentTCopula(EllipticalCopula):
         information = np.block(
             [[here.correlation_information(), mixed[:, None]], [mixed, curvature]]
         )
+
+        def score_response(factor: int, shifts: Array) -> Array:
+            return np.vstack(
+                [here.correlation_score_response(factor, shifts), df_slopes[factor] @ shifts]
+            )
+
         return Derivatives(
-            np.vstack([here.correlation_scores(), df_scores]),
-            information,
-            lambda factor: np.vstack([here.correlation_score_slopes(factor), df_slopes[factor]]),
+            np.vstack([here.correlation_scores(), df_scores]), information, score_response
         )
 
     def _density(self, sample: Sample, df: float) -> EllipticalDensity:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskagg.data.panel import Frequency, Panel
 from riskagg.data.table import Table
@@ -95,7 +96,9 @@ class Selection:
     def _coverage(self, joined: Panel) -> str:
         in_window = joined.take(joined.window(self.start, self.end))
         if not in_window.labels.size:
-            return f"The data runs from {joined.labels[0]} to {joined.labels[-1]}: see start and end."
+            return (
+                f"The data runs from {joined.labels[0]} to {joined.labels[-1]}: see start and end."
+            )
         empty = self._names_where(in_window.gaps.all(axis=1))
         if empty:
             return f"There are no values for {listed(empty)} in the rows chosen."
@@ -169,5 +172,5 @@ class Selection:
             notices.append(Notice("resampled_without_transform", message))
         return notices
 
-    def _names_where(self, chosen: Array) -> list[str]:
-        return [self.series[index].name for index in np.flatnonzero(chosen)]
+    def _names_where(self, chosen: ArrayLike) -> list[str]:
+        return [self.series[index].name for index in np.flatnonzero(chosen).tolist()]

@@ -48,7 +48,7 @@ class Panel:
         return Panel(self.values[:, rows], self.labels[rows])
 
     def complete_rows(self) -> "Panel":
-        return self.take(~self.gaps.any(axis=0))
+        return self.take(np.flatnonzero(~self.gaps.any(axis=0)))
 
     def carried_forward(self) -> "Panel":
         """Fill each gap with the last value before it. Gaps at the very start remain."""
@@ -79,4 +79,6 @@ class Panel:
 
     def _require_dates(self, field: str) -> None:
         if not self.dated:
-            raise InputError(f"{field} needs a column of dates, and the data has none.", f"/{field}")
+            raise InputError(
+                f"{field} needs a column of dates, and the data has none.", f"/{field}"
+            )

@@ -29,7 +29,9 @@ class Table:
 
     def column(self, name: str) -> Array:
         if name not in self.columns:
-            raise InputError(f"There is no column '{name}'. The columns are {listed(self.columns)}.")
+            raise InputError(
+                f"There is no column '{name}'. The columns are {listed(self.columns)}."
+            )
         result: Array = self.values[self.columns.index(name)]
         return result
 
@@ -88,13 +90,14 @@ def _is_date(cell: Cell) -> bool:
 
 
 def _numbers(cells: Sequence[Cell], name: str, place: int) -> Array:
-    for index, cell in enumerate(cells):
-        if isinstance(cell, str):
-            raise InputError(
-                f"Row {index + 1} of column '{name}' holds the text '{cell[:40]}'. Give a number, "
-                f"or null for a gap. One column may hold dates, written as 2024-01-31.",
-                f"/rows/{index}/{place}",
-            )
+    types = list(map(type, cells))
+    if str in types:
+        index = types.index(str)
+        raise InputError(
+            f"Row {index + 1} of column '{name}' holds the text '{cells[index]!s:.40}'. Give a "
+            f"number, or null for a gap. One column may hold dates, written as 2024-01-31.",
+            f"/rows/{index}/{place}",
+        )
     return np.array(cells, dtype=float)
 
 
@@ -102,7 +105,7 @@ def _dates(cells: Sequence[Cell], name: str, place: int) -> Array:
     for index, cell in enumerate(cells):
         if not _is_date(cell):
             raise InputError(
-                f"Row {index + 1} of the date column '{name}' holds no date of the form 2024-01-31.",
+                f"Row {index + 1} of the date column '{name}' is not a date such as 2024-01-31.",
                 f"/rows/{index}/{place}",
             )
     return np.array(cells, dtype="datetime64[D]")

@@ -1,6 +1,6 @@
 """Standard errors of a fitted copula's parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 from riskagg.copulas.base import CopulaFamily, Derivatives
 from riskagg.copulas.sample import Sample
 from riskagg.errors import Notice
-from riskagg.fitting.margin_error import MarginError
+from riskagg.margins.base import MarginError
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import FLAT_LIKELIHOOD, Estimate, invert_information, list_estimates
 from riskagg.numerics.search_space import SearchSpace
@@ -52,7 +52,7 @@ class Uncertainty:
 
 
 def assess(
-    copula: CopulaFamily, sample: Sample, margin_errors: Sequence[MarginError], scope: Scope
+    copula: CopulaFamily, sample: Sample, margin_errors: Iterable[MarginError], scope: Scope
 ) -> Uncertainty:
     space = SearchSpace(copula.axes(sample.names))
     values = copula.parameter_values()
@@ -61,7 +61,7 @@ def assess(
     errors = np.full(values.size, np.nan)
     notices = []
     if scope != "none" and free.any():
-        covariance = _covariance(copula, sample, margin_errors if scope == "full" else [], free)
+        covariance = _covariance(copula, sample, margin_errors if scope == "full" else None, free)
         if isinstance(covariance, Notice):
             notices.append(covariance)
         else:
@@ -71,7 +71,7 @@ def assess(
 
 
 def _covariance(
-    copula: CopulaFamily, sample: Sample, margin_errors: Sequence[MarginError], free: Array
+    copula: CopulaFamily, sample: Sample, margin_errors: Iterable[MarginError] | None, free: Array
 ) -> Array | Notice:
     """Return the covariance of the free coordinates, or the reason why there is none."""
     if free.size > MOST_PARAMETERS or free.size * sample.count > MOST_SCORES:
@@ -80,17 +80,20 @@ def _covariance(
     inverse = invert_information(derivatives.information[np.ix_(free, free)])
     if inverse is None:
         return FLAT_LIKELIHOOD
-    if not margin_errors:
+    if margin_errors is None:
         return inverse
-    contributions = _score_contributions(derivatives, margin_errors)[free]
+    contributions = _score_contributions(derivatives, list(margin_errors))[free]
     result: Array = inverse @ (contributions @ contributions.T) @ inverse
     return result
 
 
 def _score_contributions(derivatives: Derivatives, margin_errors: Sequence[MarginError]) -> Array:
     """Return each observation's pull on the summed score, directly and through the margins."""
-    total = derivatives.scores.copy()
-    for factor, margin_error in enumerate(margin_errors):
-        total += margin_error.propagate(derivatives.score_slopes(factor))
+    responses = [
+        derivatives.score_response(factor, error.sensitivity)
+        for factor, error in enumerate(margin_errors)
+    ]
+    total: Array = np.hstack(responses) @ np.hstack([error.influence for error in margin_errors]).T
+    total += derivatives.scores
     total -= total.mean(axis=1, keepdims=True)
     return total

@@ -36,12 +36,25 @@ class Tail:
 
 
 @dataclass(frozen=True, eq=False)
+class MarginError:
+    """How the error of a fitted margin reaches its pseudo-observations (Joe 2005).
+
+    Both arrays have a row per observation and a column per parameter. `influence` sums to the
+    estimate's error, and `sensitivity` is the derivative of the log-odds.
+    """
+
+    influence: Array
+    sensitivity: Array
+
+    def flipped(self) -> "MarginError":
+        return MarginError(self.influence, -self.sensitivity)
+
+
+@dataclass(frozen=True, eq=False)
 class MarginFit:
     """A fitted margin and the pseudo-observations that it gives the copula, as log-odds.
 
-    A parametric fit also says how its error reaches them. Both arrays have a row per observation
-    and a column per parameter: `influence` sums to the estimate's error, and `sensitivity` is the
-    derivative of the log-odds. Without them, the margin errs as ranks do.
+    Without an `error`, the margin errs as ranks do.
     """
 
     margin: "Margin"
@@ -49,8 +62,7 @@ class MarginFit:
     estimates: tuple[Estimate, ...] = ()
     log_likelihood: float | None = None
     converged: bool = True
-    influence: Array | None = None
-    sensitivity: Array | None = None
+    error: MarginError | None = None
     notices: tuple[Notice, ...] = ()
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskagg.margins.base import Margin, MarginFit
+from riskagg.margins.base import Margin, MarginError, MarginFit
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import FLAT_LIKELIHOOD, invert_information, list_estimates
 from riskagg.numerics.maximisation import Maximum, maximise
@@ -86,11 +86,11 @@ class MarginLikelihood:
         hessian = space.differentiate(lambda near: self.objective(near)[1], point, HESSIAN_STEP)
         covariance = invert_information(-hessian[np.ix_(free, free)])
         errors = np.full(point.size, np.nan)
-        influence = sensitivity = None
+        error = None
         if covariance is not None:
             errors[free] = np.sqrt(covariance.diagonal()) * np.abs(space.slopes(point)[free])
             influence = self.log_density_and_scores(point)[1][:, free] @ covariance
-            sensitivity = space.differentiate(self._log_odds_at, point)[:, free]
+            error = MarginError(influence, space.differentiate(self._log_odds_at, point)[:, free])
         names = [axis.name for axis in space.axes]
         return MarginFit(
             margin=self.margin_at(point),
@@ -98,14 +98,14 @@ class MarginLikelihood:
             estimates=list_estimates(names, space.decode(point), ~free, errors),
             log_likelihood=maximum.value,
             converged=maximum.converged,
-            influence=influence,
-            sensitivity=sensitivity,
+            error=error,
             notices=(FLAT_LIKELIHOOD,) if covariance is None else (),
         )
 
     def _difference(self, below: Array, above: Array, distance: float) -> Array:
         higher = self.margin_at(above).log_density(self.values)
-        return (higher - self.margin_at(below).log_density(self.values)) / distance
+        result: Array = (higher - self.margin_at(below).log_density(self.values)) / distance
+        return result
 
     def _log_odds_at(self, point: Array) -> Array:
         return within_reach(self.margin_at(point).log_odds(self.values))

@@ -9,10 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.standard import StandardNormal, StandardStudent, log_gamma_ratio
+from riskagg.numerics.standard import (
+    StandardNormal,
+    StandardStudent,
+    log_gamma_ratio,
+    log_logistic_density,
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,8 @@ class Radial:
 
     def weight_decay(self, weights: Array) -> Array:
         """Return -2 times the derivative of w."""
-        return 2 * weights * weights / (self.df + self.dimension)
+        result: Array = 2 * weights * weights / (self.df + self.dimension)
+        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +93,7 @@ class EllipticalDensity:
 
     @cached_property
     def score_per_log_odds(self) -> Array:
-        log_variance = special.log_expit(self.log_odds) + special.log_expit(-self.log_odds)
-        result: Array = np.exp(log_variance - self.univariate_log_densities)
+        result: Array = np.exp(log_logistic_density(self.log_odds) - self.univariate_log_densities)
         return result
 
     @cached_property
@@ -129,13 +133,15 @@ class EllipticalDensity:
         result: Array = information - scaled @ scaled.T
         return result
 
-    def correlation_score_slopes(self, factor: int) -> Array:
-        """Return the derivative of `correlation_scores` with respect to one factor's log-odds."""
+    def correlation_score_response(self, factor: int, shifts: Array) -> Array:
+        """Return the change in `correlation_gradient` for each column of shifts in log-odds."""
         rows, columns = self.pairs
-        decay = self.radial.weight_decay(self.weights) * self.solved[factor] / 2
-        partner = np.outer(self.precision[factor], self.weights) - decay * self.solved
-        partner *= self.score_per_log_odds[factor]
-        result: Array = partner[rows] * self.solved[columns] + self.solved[rows] * partner[columns]
+        moves = shifts * self.score_per_log_odds[factor][:, None]
+        pull = self.solved @ (moves * self.weights[:, None])
+        precision = self.precision[factor][:, None]
+        through_solved = precision[rows] * pull[columns] + pull[rows] * precision[columns]
+        decay = self.radial.weight_decay(self.weights) * self.solved[factor]
+        result: Array = through_solved - self.pair_products @ (moves * decay[:, None])
         return result
 
     @cached_property

@@ -1,8 +1,8 @@
 """The correlation matrix that maximises a Gaussian or t copula's likelihood, for given scores.
 
 With weights w = (df + d) / (df + x' R^-1 x) and S = mean(w x x'), the maximum under a unit diagonal
-solves S - R = R diag(m) R for some multipliers m. Iterating that equation takes a few steps. Each
-step is uphill, so shortening it until the likelihood rises also keeps R positive definite.
+solves S - R = R diag(m) R for some multipliers m. Fisher scoring on that equation takes a few
+steps. Each is uphill, and is shortened until R is positive definite and the likelihood has risen.
 """
 
 from dataclasses import dataclass, replace
@@ -65,15 +65,27 @@ def maximise_correlation(
 def _scoring_step(scores: Array, radial: Radial, current: CorrelationFit) -> tuple[Array, float]:
     """Return the change to the matrix, and the gain in log-likelihood that it promises."""
     dimension, count = scores.shape
-    correlation = current.correlation
-    weights = radial.weights(current.squared_radii)
-    excess = (scores * weights) @ scores.T / count - correlation
-    *_, multipliers, _ = lapack.dgesv(correlation * correlation, excess.diagonal())
-    step = excess - (correlation * multipliers) @ correlation
-    step = (step + step.T) / 2
+    correlation, precision = current.correlation, current.precision
+    weighted = scores * np.sqrt(radial.weights(current.squared_radii))
+    excess = weighted @ weighted.T / count - correlation
+    # Strip the diagonal from the excess, and from R itself, in the likelihood's own metric.
+    directions = np.array([excess, correlation])
+    diagonals = directions.diagonal(axis1=1, axis2=2).T
+    *_, multipliers, _ = lapack.dgesv(correlation * correlation, diagonals)
+    directions -= (correlation * multipliers.T[:, None, :]) @ correlation
+    plain, inflation = directions
+    # A t likelihood is flatter along R than across it, so the step is lengthened that way.
+    softness = 1 / (radial.df + dimension + 2)
+    stiffness = 1 - 2 * softness
+    along = (
+        softness
+        * np.vdot(precision, plain)
+        / (stiffness - softness * np.vdot(precision, inflation))
+    )
+    step = plain + along * inflation
+    step = (step + step.T) / (2 * stiffness)
     step.flat[:: dimension + 1] = 0.0
-    relative = current.precision @ step
-    return step, count * float(np.vdot(relative, relative.T)) / 4
+    return step, count * float(np.vdot(precision @ plain, step @ precision)) / 4
 
 
 def _line_search(

@@ -64,7 +64,9 @@ def _step_outward(best: float, neighbour: float, limit: float) -> float | None:
     return best + (neighbour - best) / 20
 
 
-def _step_inside(values: dict[float, float], left: float, best: float, right: float) -> float | None:
+def _step_inside(
+    values: dict[float, float], left: float, best: float, right: float
+) -> float | None:
     if right - left <= SMALLEST_INTERVAL:
         return None
     wider = left if best - left > right - best else right

@@ -19,11 +19,11 @@ from scipy import special
 
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.inversion import Inverse
-from riskagg.numerics.standard import StandardStudent, log_odds_of_tail
+from riskagg.numerics.standard import StandardStudent, log_logistic_density, log_odds_of_tail
 
 # A double-exponential rule for integrals over (0, inf) of functions that vary on the scale of 1.
-_RULE_STEP = 0.1
-_RULE_POINTS = _RULE_STEP * np.arange(-42, 43)
+_RULE_STEP = 0.14
+_RULE_POINTS = _RULE_STEP * np.arange(-29, 30)
 _RULE_NODES = np.exp(0.9 * np.sinh(_RULE_POINTS))
 _RULE_WEIGHTS = _RULE_STEP * 0.9 * np.cosh(_RULE_POINTS) * _RULE_NODES
 # Points per batch, so that the points-by-nodes work arrays stay in the cache.
@@ -96,8 +96,9 @@ class StandardSkewStudent:
         levels = self.log_odds(values)
         usable = np.isfinite(levels)
         nodes, values, levels = nodes[usable], values[usable], levels[usable]
-        log_variance = special.log_expit(levels) + special.log_expit(-levels)
-        log_slopes = self.log_density(values) - log_variance + np.log(np.cosh(nodes))
+        log_slopes = (
+            self.log_density(values) - log_logistic_density(levels) + np.log(np.cosh(nodes))
+        )
         slopes = np.exp(log_slopes) / self._stretch
         return Inverse(self._warped_log_odds, nodes, levels, slopes)
 

@@ -18,7 +18,9 @@ LIKELIHOOD_REACH = 150.0
 
 
 class Distribution(Protocol):
-    """A continuous distribution on the line."""
+    """A continuous distribution on the line. Equal ones share their interpolation grids."""
+
+    def __hash__(self) -> int: ...
 
     def log_odds(self, values: Array) -> Array: ...
 
@@ -37,6 +39,12 @@ def log_smaller_tail(log_odds: Array) -> Array:
     return result
 
 
+def log_logistic_density(log_odds: Array) -> Array:
+    """Return log(u (1 - u)), the log of the derivative of u with respect to its log-odds."""
+    result: Array = 2 * log_smaller_tail(log_odds) + np.abs(log_odds)
+    return result
+
+
 def log_odds_of_tail(log_tail: Array) -> Array:
     """Return log(p / (1 - p)) from log(p), for p anywhere in [0, 1]."""
     with np.errstate(divide="ignore"):
@@ -52,7 +60,7 @@ def log_gamma_ratio(start: float, half_steps: int) -> float:
 @dataclass(frozen=True)
 class StandardNormal:
     def log_density(self, values: Array) -> Array:
-        return -0.5 * (values * values + math.log(2 * math.pi))
+        return -np.square(values) / 2 - math.log(2 * math.pi) / 2
 
     def log_density_slope(self, values: Array) -> Array:
         return -values
@@ -87,7 +95,7 @@ class StandardStudent:
         return result
 
     def log_density_slope(self, values: Array) -> Array:
-        return -(self.df + 1) * values / (self.df + values * values)
+        return -(self.df + 1) * values / (self.df + np.square(values))
 
     def log_tail(self, values: Array) -> Array:
         """Return log P(T > |value|)."""

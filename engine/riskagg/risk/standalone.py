@@ -87,7 +87,7 @@ class Standalone:
         turning_point = -self.payoff.linear / (2 * self.payoff.quadratic)
         bracket = np.array([-SPLIT_REACH, SPLIT_REACH])
         for _ in range(SPLIT_ROUNDS):
-            splits = np.linspace(*bracket, SPLIT_POINTS)
+            splits = np.linspace(bracket[0], bracket[1], SPLIT_POINTS)
             centres = self.margin.quantile(_interval_edges(inner_log_odds, splits)).mean(axis=0)
             place = min(max(int((centres < turning_point).sum()), 1), SPLIT_POINTS - 1)
             bracket = splits[place - 1 : place + 1]
@@ -97,7 +97,10 @@ class Standalone:
         values, weights = _integration_rule(self.margin, start, end)
         excess = float(weights @ np.maximum(self.payoff.loss(values) - self.value_at_risk, 0))
         ends = zip(
-            (start, end), close_interval(start, end), self.payoff.loss_tails(self.margin), strict=True
+            (start, end),
+            close_interval(start, end),
+            self.payoff.loss_tails(self.margin),
+            strict=True,
         )
         for wanted, reached, tail in ends:
             if math.isinf(wanted) and tail.direction > 0 and math.isfinite(tail.index):

@@ -1,9 +1,10 @@
 """The second pass of a fit: each candidate copula."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 from riskagg.analyses.base import Part, Progress
-from riskagg.analyses.fit.margin_pass import margin_errors, pseudo_observations
+from riskagg.analyses.fit.margin_pass import margin_error, pseudo_observations
 from riskagg.analyses.fit.quality import quality_fields, quality_notices
 from riskagg.analyses.fit.request import FitRequest
 from riskagg.analyses.fit.result import Candidate
@@ -14,6 +15,7 @@ from riskagg.copulas.flipped import flip_rows
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError, Notice
 from riskagg.fitting.uncertainty import assess
+from riskagg.margins.base import MarginError
 
 
 class CopulaReport(Schema):
@@ -24,7 +26,7 @@ class CopulaReport(Schema):
 class CopulaPass:
     def __init__(self, request: FitRequest, names: Sequence[str], margins: Part) -> None:
         self._request = request
-        self._margins = margins
+        self._margin_error = cache(partial(margin_error, margins))
         self._sample = pseudo_observations(margins, names)
 
     def fit_all(self, chosen: Sequence[ChosenCopula], progress: Progress) -> Part:
@@ -44,7 +46,7 @@ class CopulaPass:
         if choice.flipped:
             sample = Sample(flip_rows(sample.log_odds, choice.flipped), sample.names)
         found = choice.family.fit(sample, choice.options)
-        errors = margin_errors(self._margins, sample, choice.flipped)
+        errors = self._margin_errors(choice.flipped)
         uncertainty = assess(found.copula, sample, errors, self._request.standard_errors)
         flipped = choice.flipped_names(sample.names)
         candidate = Candidate(
@@ -57,6 +59,11 @@ class CopulaPass:
         )
         own = found.notices + uncertainty.notices
         return candidate, quality_notices(f"The copula {candidate.label}", candidate, own)
+
+    def _margin_errors(self, flipped: frozenset[int]) -> Iterator[MarginError]:
+        for factor in range(self._sample.dimension):
+            error = self._margin_error(factor)
+            yield error.flipped() if factor in flipped else error
 
     def _failed(self, choice: ChosenCopula, error: InputError) -> tuple[Candidate, list[Notice]]:
         flipped = choice.flipped_names(self._sample.names)

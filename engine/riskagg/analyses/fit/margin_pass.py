@@ -13,9 +13,9 @@ from riskagg.analyses.schema.model import Factor, margin_spec
 from riskagg.copulas.sample import Sample
 from riskagg.data.observations import Observations
 from riskagg.errors import located
-from riskagg.fitting.margin_error import MarginError, ParametricError, RankError
+from riskagg.fitting.rank_error import rank_error
 from riskagg.fitting.sample_checks import reach_notices
-from riskagg.margins.base import MarginFit
+from riskagg.margins.base import MarginError, MarginFit
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.standard import within_reach
 
@@ -38,8 +38,8 @@ def fit_margins(
             fit = choice.family.fit(observations.values[factor], choice.options)
         _add_to_report(report, name, fit, observations.count)
         arrays[f"log_odds {factor}"] = within_reach(fit.log_odds)
-        if fit.influence is not None and fit.sensitivity is not None:
-            arrays[f"error {factor}"] = np.array([fit.influence, fit.sensitivity])
+        if fit.error is not None:
+            arrays[f"error {factor}"] = np.array([fit.error.influence, fit.error.sensitivity])
     return Part(arrays, report.model_dump_json())
 
 
@@ -60,17 +60,10 @@ def pseudo_observations(margins: Part, names: Sequence[str]) -> Sample:
     return Sample(np.array(rows), names)
 
 
-def margin_errors(margins: Part, sample: Sample, flipped: frozenset[int]) -> list[MarginError]:
-    """Return how each margin errs, for a `sample` whose `flipped` rows are already negated."""
-    errors: list[MarginError] = []
-    for factor, log_odds in enumerate(sample.log_odds):
-        if f"error {factor}" in margins.arrays:
-            influence, sensitivity = margins.arrays[f"error {factor}"]
-            sign = -1 if factor in flipped else 1
-            errors.append(ParametricError(influence, sign * sensitivity))
-        else:
-            errors.append(RankError(log_odds))
-    return errors
+def margin_error(margins: Part, factor: int) -> MarginError:
+    if f"error {factor}" in margins.arrays:
+        return MarginError(*margins.arrays[f"error {factor}"])
+    return rank_error(margins.arrays[f"log_odds {factor}"])
 
 
 def _add_to_report(report: MarginReport, name: str, fit: MarginFit, observations: int) -> None:

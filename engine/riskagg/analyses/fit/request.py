@@ -22,7 +22,9 @@ class FitRequest(Request):
     data: DataSpec
     margins: list[MarginChoice] | None = None
     """A factor with no entry gets the entry without `factor`, or else `empirical`."""
-    copulas: Annotated[list[CopulaChoice], Field(min_length=1, max_length=MOST_CANDIDATES)] | None = None
+    copulas: (
+        Annotated[list[CopulaChoice], Field(min_length=1, max_length=MOST_CANDIDATES)] | None
+    ) = None
     """The candidates. Without this, every family that suits the data is tried."""
     method: Method = "maximum_likelihood"
     criterion: Criterion = "bic"

@@ -26,7 +26,10 @@ if TYPE_CHECKING:
 else:
     MarginChoice = tagged_union(
         "MarginChoice",
-        [family_schema(item, item.options_type, "Choice", MarginChoiceFields) for item in MARGINS.values()],
+        [
+            family_schema(item, item.options_type, "Choice", MarginChoiceFields)
+            for item in MARGINS.values()
+        ],
         "family",
     )
     CopulaChoice = tagged_union(

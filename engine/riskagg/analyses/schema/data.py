@@ -86,7 +86,9 @@ class DataSpec(Schema):
         if self.dataset is not None:
             raise InputError("Give either dataset, or columns and rows, not both.", "/dataset")
         if self.columns is None or self.rows is None:
-            raise InputError("Give columns and rows together.", "/rows" if self.columns else "/columns")
+            raise InputError(
+                "Give columns and rows together.", "/rows" if self.columns else "/columns"
+            )
         return Table.from_rows(self.columns, self.rows)
 
     def _series_specs(self, table: Table | None) -> list[SeriesSpec]:

@@ -3,13 +3,13 @@
 import dataclasses
 import inspect
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
 
 import numpy as np
-from pydantic import Field, create_model
+from pydantic import ConfigDict, Field, create_model
 from typing_extensions import TypeAliasType
 
 from riskagg.analyses.schema.common import Flag, Number, Schema
@@ -57,13 +57,21 @@ def family_schema(
         if item.declared.form is Form.CORRELATION:
             definitions[REPAIR_FIELD] = (Flag | None, Field(None, description=REPAIR_DESCRIPTION))
     name = family.__name__ + suffix
-    return create_model(name, __base__=base, __doc__=inspect.getdoc(family), **definitions)
+    return derived_schema(name, base, inspect.getdoc(family), definitions)
+
+
+def derived_schema(
+    name: str, base: type[SchemaType], description: str | None, fields: Mapping[str, Any]
+) -> type[SchemaType]:
+    # A derived class has no source, and pydantic's search of it for docstrings is slow to fail.
+    config = ConfigDict(use_attribute_docstrings=False)
+    return create_model(name, __base__=base, __doc__=description, __config__=config, **fields)
 
 
 def tagged_union(name: str, members: Iterable[type[Schema]], tag: str) -> Any:
     """Return a union with a name of its own in OpenAPI, told apart by the field `tag`."""
     union = Annotated[reduce(operator.or_, members), Field(discriminator=tag)]  # type: ignore[valid-type]
-    return TypeAliasType(name, union)  # type: ignore[misc]
+    return TypeAliasType(name, union)
 
 
 @dataclass
@@ -91,9 +99,9 @@ class FieldReader:
         return value
 
 
-def written_fields(instance: object) -> Iterator[tuple[str, Any]]:
+def written_fields(instance: Any) -> Iterator[tuple[str, Any]]:
     """Yield a margin's or copula's declared fields as JSON values."""
-    for item in declared_fields(type(instance)):
+    for item in declared_fields(instance.__class__):
         value = getattr(instance, item.name)
         yield item.name, value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 

@@ -73,7 +73,11 @@ def _walk(node: Any, location: Sequence[str | int]) -> Iterator[tuple[str | int,
     """Follow pydantic's location through the document, less the union tags that it inserts."""
     passed_tag = False
     for step in location:
-        if isinstance(node, dict) and not passed_tag and step in (node.get("family"), node.get("kind")):
+        if (
+            isinstance(node, dict)
+            and not passed_tag
+            and step in (node.get("family"), node.get("kind"))
+        ):
             passed_tag = len(location) > 1
             if passed_tag:
                 continue

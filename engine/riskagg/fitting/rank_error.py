@@ -1,0 +1,35 @@
+"""How a margin that is made of ranks errs."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from riskagg.margins.base import MarginError
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.ranks import tie_spans
+
+RANK_ERROR_DEGREE = 8
+
+
+def rank_error(log_odds: Array) -> MarginError:
+    """An observation raises the rank of all those above it (Genest, Ghoudi and Rivest 1995).
+
+    Its effect on a copula's score is a smooth function of its normal score, and a quadratic under
+    the Gaussian copula. Projecting the effect on a few polynomials makes ranks look like a margin
+    with that many parameters, and replaces a running sum per parameter and factor by one product.
+    """
+    count = log_odds.size
+    order, below, at_or_below = tie_spans(log_odds)
+    normal_scores = special.ndtri((below + at_or_below + 1) / (2 * count + 2))
+    polynomials = chebyshev.chebvander(
+        normal_scores / np.abs(normal_scores).max(), RANK_ERROR_DEGREE
+    )
+    # The first column is constant, and a constant has no variance.
+    basis = np.linalg.qr(polynomials).Q[:, 1:]
+    sums = np.zeros((count + 1, basis.shape[1]))
+    np.cumsum(basis[order], axis=0, out=sums[1:])
+    # Ties count half, as they do in an average rank.
+    rank_shifts = (sums[below] + sums[at_or_below]) / 2
+    # The floor keeps a smoothed margin's outlier from counting for more than an extreme rank.
+    ranks_per_log_odds = np.maximum(count * special.expit(log_odds) * special.expit(-log_odds), 0.5)
+    return MarginError(basis, rank_shifts / ranks_per_log_odds[:, None])

@@ -1,0 +1,6 @@
+# Settings for openapi-python-client. See "Generated clients" in docs/api.md.
+project_name_override: riskagg-client
+package_name_override: riskagg_client
+literal_enums: true
+content_type_overrides:
+  application/vnd.apache.parquet: application/octet-stream

@@ -1,0 +1,47 @@
+"""The FastAPI application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from riskagg.version import __version__
+from riskagg_service.api.backend import Backend
+from riskagg_service.api.documentation import build_openapi, problems
+from riskagg_service.api.problems import install_handlers
+from riskagg_service.api.routes import datasets, health, jobs, models, submit
+
+DESCRIPTION = (
+    "Fit margins and copulas to market data, and turn them into VaR and ES. Each analysis is a "
+    "job: post it, then poll it, or add the header `Prefer: wait=30` to get the result in one call."
+)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    listener = asyncio.create_task(app.state.backend.waiter.listen())
+    yield
+    listener.cancel()
+
+
+def create_app(backend: Backend | None) -> FastAPI:
+    """Without a backend the app serves nothing, and is good only for its OpenAPI document."""
+    app: FastAPI = FastAPIOffline(
+        title="riskagg",
+        version=__version__,
+        description=DESCRIPTION,
+        lifespan=_lifespan,
+        redoc_url=None,
+        # A route's function name is its operation id, which generated clients depend on.
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend = backend
+    install_handlers(app)
+    for module in (submit, jobs, datasets, models):
+        app.include_router(module.router, responses=problems(422, 503))
+    app.include_router(health.router)
+    app.openapi = cache(partial(build_openapi, app))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,104 @@
+"""The OpenAPI document.
+
+Routes take and return raw bytes, to keep parsing off the event loop, so FastAPI cannot see their
+schemas. They name them through the functions here, which collect them for the components.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+from riskagg_service.api.problems import MEDIA_TYPE, Problem
+
+REFERENCE = "#/components/schemas/{model}"
+FILE = {"type": "string", "format": "binary"}
+
+_PROBLEMS = {
+    400: "The body cannot be parsed.",
+    404: "There is nothing with this id.",
+    409: "The job's status does not allow this.",
+    413: "The body is too large.",
+    415: "The body is compressed.",
+    422: "The request is refused. `errors` says where and why.",
+    503: "The service cannot take work now. See `Retry-After`.",
+}
+_PROBLEM_EXAMPLE = {
+    "type": "about:blank",
+    "title": "Unprocessable Content",
+    "status": 422,
+    "detail": "There is no factor 'gold'. The factors are 'stock', 'rate'.",
+    "errors": [
+        {
+            "pointer": "/positions/0/factor",
+            "message": "There is no factor 'gold'. The factors are 'stock', 'rate'.",
+        }
+    ],
+}
+
+_named_schemas: dict[str, Any] = {}
+
+
+def reference(schema: Any) -> dict[str, str]:
+    _named_schemas[schema.__name__] = schema
+    return {"$ref": REFERENCE.format(model=schema.__name__)}
+
+
+def reply(description: str, schema: Any) -> dict[str, Any]:
+    return {
+        "description": description,
+        "content": {"application/json": {"schema": reference(schema)}},
+    }
+
+
+def file_reply(description: str, media_types: Iterable[str]) -> dict[str, Any]:
+    return {"description": description, "content": {item: {"schema": FILE} for item in media_types}}
+
+
+def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": reference(Problem)}}
+    return {status: {"description": _PROBLEMS[status], "content": content} for status in statuses}
+
+
+def body(schema: Any, example: Any) -> dict[str, Any]:
+    content = {"application/json": {"schema": reference(schema), "example": example}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def upload_body(schema: Any, example: Any) -> dict[str, Any]:
+    described = body(schema, example)
+    form = {"type": "object", "properties": {"file": FILE}, "required": ["file"]}
+    described["requestBody"]["content"] |= {
+        "application/octet-stream": {"schema": FILE},
+        "multipart/form-data": {"schema": form},
+    }
+    return described
+
+
+def build_openapi(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        separate_input_output_schemas=False,
+    )
+    adapters = [(name, "validation", TypeAdapter(item)) for name, item in _named_schemas.items()]
+    _, schemas = TypeAdapter.json_schemas(
+        adapters,  # type: ignore[arg-type]
+        ref_template=REFERENCE,
+        schema_generator=_WithoutFieldTitles,
+    )
+    schemas["$defs"]["Problem"]["examples"] = [_PROBLEM_EXAMPLE]
+    document["components"] = {"schemas": schemas["$defs"]}
+    return document
+
+
+class _WithoutFieldTitles(GenerateJsonSchema):
+    """Client generators name inline types after their titles, and titles such as `Kind` collide."""
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False

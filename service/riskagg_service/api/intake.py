@@ -1,0 +1,83 @@
+"""The costly part of accepting a request: parsing and checking it.
+
+These are pure functions of bytes, so that `offload` can run them in another process.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskagg.analyses import ANALYSES
+from riskagg.analyses.schema.common import JobWarning
+from riskagg.analyses.schema.inputs import Reference, references
+from riskagg.analyses.schema.model import ModelSpec
+from riskagg.analyses.schema.parsing import load_json, validate
+from riskagg.analyses.schema.provenance import Provenance
+from riskagg_service.api.resource_views import CreatedModel
+from riskagg_service.tables.options import ReadOptions
+from riskagg_service.tables.reader import read_table
+from riskagg_worker.store.codec import decode_table, encode_table
+from riskagg_worker.store.records import NewJob
+from riskagg_worker.store.resources import Blobs, Resource, decode_inputs
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A request of the right shape, with its seed, that has yet to meet the data it names."""
+
+    kind: str
+    request: bytes
+    fingerprint: str
+    references: list[Reference]
+
+
+def parse_request(kind: str, body: bytes) -> Draft:
+    request = validate(ANALYSES[kind].request_type, load_json(body))
+    as_sent = request.canonical_json()
+    seeded = request.with_seed()
+    as_run = as_sent if seeded is request else seeded.canonical_json()
+    return Draft(kind, as_run, hashlib.sha256(as_sent).hexdigest(), list(references(request)))
+
+
+def plan_job(draft: Draft, contents: Mapping[str, Blobs]) -> NewJob:
+    analysis_type = ANALYSES[draft.kind]
+    request = analysis_type.request_type.model_validate_json(draft.request)
+    plan = analysis_type(request, decode_inputs(contents)).plan()
+    provenance = Provenance.of(request, draft.request).model_dump_json()
+    return NewJob(draft.kind, draft.request, draft.fingerprint, provenance, list(contents), plan)
+
+
+def parse_model(body: bytes) -> tuple[Resource, CreatedModel]:
+    spec = validate(ModelSpec, load_json(body))
+    _, notices = spec.build()
+    resource = Resource.of_model(spec.document())
+    warnings = [JobWarning.of(notice) for notice in notices]
+    return resource, CreatedModel(id=resource.id, warnings=warnings, **resource.summary)
+
+
+def parse_dataset(content: bytes, options: ReadOptions) -> Resource:
+    table, reading, notices = read_table(content, options)
+    summary = {
+        "columns": table.columns,
+        "row_count": table.row_count,
+        "gap_counts": np.isnan(table.values).sum(axis=1).tolist(),
+        "first_date": None if table.dates is None else str(table.dates[0]),
+        "last_date": None if table.dates is None else str(table.dates[-1]),
+        "reading": reading.model_dump(),
+        "warnings": [JobWarning.of(notice).model_dump() for notice in notices],
+    }
+    return Resource.of_dataset(encode_table(table), summary)
+
+
+def dataset_rows(encoded_table: bytes, date_column: str | None) -> bytes:
+    """Return a stored table in the JSON form that uploads and `riskagg.run` take."""
+    table = decode_table(encoded_table)
+    cells = np.where(np.isnan(table.values), np.array(None), table.values)
+    columns = list(table.columns)
+    if table.dates is not None:
+        cells = np.vstack([table.dates.astype(str).astype(object), cells])
+        columns.insert(0, date_column or "date")
+    return json.dumps({"columns": columns, "rows": cells.T.tolist()}).encode()

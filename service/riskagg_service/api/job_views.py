@@ -1,0 +1,70 @@
+"""Jobs as the API shows them."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from riskagg.analyses import ANALYSES
+from riskagg.analyses.schema.common import JobWarning, Number, Schema
+from riskagg.analyses.schema.families import derived_schema, tagged_union
+from riskagg.analyses.schema.provenance import Provenance
+from riskagg_service.api.problems import Problem, failure_problem
+from riskagg_worker.store.records import JobRecord, Status
+
+
+class JobSummary(Schema):
+    """A job, less its result."""
+
+    id: str
+    kind: str
+    status: Status
+    progress: Annotated[Number, Field(ge=0, le=1)]
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    """When the job and its result will be removed. Set once the job has ended."""
+    error: Problem | None
+    warnings: list[JobWarning]
+    provenance: Provenance
+
+
+class JobPage(Schema):
+    """Jobs, newest first."""
+
+    items: list[JobSummary]
+    next_cursor: str | None
+    """Pass this as `cursor` for the next page. Null on the last."""
+
+
+def type_name(kind: str) -> str:
+    return kind.title().replace("-", "")
+
+
+def _job_schema(kind: str, result_type: Any) -> type[JobSummary]:
+    fields: dict[str, Any] = {"kind": (Literal[kind], ...), "result": (result_type | None, ...)}
+    description = f"A `{kind}` job. Its result is null until it has succeeded."
+    return derived_schema(f"{type_name(kind)}Job", JobSummary, description, fields)
+
+
+JOB_SCHEMAS = {kind: _job_schema(kind, analysis.result_type) for kind, analysis in ANALYSES.items()}
+Job = tagged_union("Job", JOB_SCHEMAS.values(), "kind")
+
+
+def summarise(record: JobRecord) -> JobSummary:
+    fields = {
+        name: value for name, value in vars(record).items() if name in JobSummary.model_fields
+    }
+    error = None if record.failure is None else failure_problem(record.failure)
+    return JobSummary(**fields, error=error)
+
+
+def job_json(record: JobRecord) -> bytes:
+    return with_raw_field(summarise(record), "result", record.result or b"null")
+
+
+def with_raw_field(document: Schema, name: str, stored_json: bytes) -> bytes:
+    """Splice stored JSON in as text, so that a large value is never parsed here."""
+    opened = document.model_dump_json().encode().removesuffix(b"}")
+    return b'%b,"%b":%b}' % (opened, name.encode(), stored_json)

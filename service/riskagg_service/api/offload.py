@@ -1,0 +1,22 @@
+"""Keeping work off the event loop."""
+
+from collections.abc import Callable
+from typing import TypeVar, TypeVarTuple
+
+from anyio import to_process, to_thread
+
+Arguments = TypeVarTuple("Arguments")
+Value = TypeVar("Value")
+
+# Parsing holds Python's global lock, so a thread would still stall the loop. From about this many
+# bytes the stall outweighs the cost of a helper process.
+PROCESS_FROM_BYTES = 2_000_000
+
+
+async def offload(
+    size: int, function: Callable[[*Arguments], Value], *arguments: *Arguments
+) -> Value:
+    """Run `function` on input of `size` bytes: in a thread if small, else in a helper process."""
+    if size < PROCESS_FROM_BYTES:
+        return await to_thread.run_sync(function, *arguments)
+    return await to_process.run_sync(function, *arguments, cancellable=True)

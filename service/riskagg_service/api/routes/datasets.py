@@ -1,0 +1,101 @@
+"""Uploading, reading and removing datasets."""
+
+from collections.abc import AsyncGenerator
+from typing import Annotated
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+from riskagg.analyses import examples
+from riskagg.analyses.schema.data import TableRows
+from riskagg.errors import InputError
+from riskagg_service.api import intake
+from riskagg_service.api.backend import RawBody, Shared
+from riskagg_service.api.documentation import problems, reply, upload_body
+from riskagg_service.api.offload import offload
+from riskagg_service.api.problems import not_found
+from riskagg_service.api.resource_views import Dataset, DatasetPage
+from riskagg_service.api.routes.common import (
+    DEFAULT_LIMIT,
+    Cursor,
+    Id,
+    Limit,
+    json_response,
+    resource_page,
+)
+from riskagg_service.tables.options import ReadOptions
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"], default_response_class=Response)
+
+MULTIPART_PIECE_BYTES = 2**18
+
+
+@router.post(
+    "",
+    status_code=201,
+    openapi_extra=upload_body(TableRows, examples.DATA),
+    responses={201: reply("The dataset, and how it was read.", Dataset), **problems(400, 413, 415)},
+)
+async def create_dataset(
+    request: Request, backend: Shared, content: RawBody, options: Annotated[ReadOptions, Query()]
+) -> Response:
+    """Upload a CSV file or JSON rows: as the body itself, or as the one file of a form."""
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        content = await _only_file(request, content)
+    resource = await offload(len(content), intake.parse_dataset, content, options)
+    await run_sync(backend.store.resources.put, resource)
+    dataset = Dataset(id=resource.id, **resource.summary)
+    return json_response(dataset, 201, {"Location": f"/v1/datasets/{resource.id}"})
+
+
+@router.get("", responses={200: reply("A page of datasets.", DatasetPage)})
+def list_datasets(backend: Shared, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
+    return json_response(DatasetPage(**resource_page(backend, "dataset", cursor, limit)))
+
+
+@router.get(
+    "/{id}", responses={200: reply("The dataset, as first read.", Dataset), **problems(404)}
+)
+def get_dataset(backend: Shared, dataset: Id) -> Response:
+    summary = backend.store.resources.summary("dataset", dataset)
+    if summary is None:
+        raise not_found("dataset", dataset)
+    return json_response(Dataset(**summary))
+
+
+@router.get("/{id}/rows", responses={200: reply("The table.", TableRows), **problems(404)})
+async def get_dataset_rows(backend: Shared, dataset: Id) -> Response:
+    """Every value as it was read, oldest row first."""
+    summary = await run_sync(backend.store.resources.summary, "dataset", dataset)
+    blobs = await run_sync(backend.store.resources.content, "dataset", dataset)
+    if summary is None or blobs is None:
+        raise not_found("dataset", dataset)
+    date_column = summary["reading"]["date_column"]
+    return json_response(await offload(len(blobs[0]), intake.dataset_rows, blobs[0], date_column))
+
+
+@router.delete("/{id}", status_code=204, responses=problems(404))
+def delete_dataset(backend: Shared, dataset: Id) -> None:
+    """Jobs that are already queued or running keep their data."""
+    if not backend.store.resources.delete("dataset", dataset):
+        raise not_found("dataset", dataset)
+
+
+async def _only_file(request: Request, content: bytes) -> bytes:
+    async def pieces() -> AsyncGenerator[bytes, None]:
+        for start in range(0, len(content), MULTIPART_PIECE_BYTES):
+            yield content[start : start + MULTIPART_PIECE_BYTES]
+
+    try:
+        form = await MultiPartParser(request.headers, pieces()).parse()
+    except (MultiPartException, ValueError) as error:
+        raise HTTPException(400, f"The form cannot be read: {error}") from None
+    try:
+        parts = [part for _, part in form.multi_items()]
+        if len(parts) != 1 or not isinstance(parts[0], UploadFile):
+            raise InputError("The form must hold one file and nothing else. Options go in the URL.")
+        return await parts[0].read()
+    finally:
+        await form.close()

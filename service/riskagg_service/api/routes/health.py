@@ -1,0 +1,37 @@
+"""Whether the service is up, and whether it can take work."""
+
+from fastapi import APIRouter, HTTPException, Response
+
+from riskagg.analyses.schema.common import Schema
+from riskagg.version import __version__
+from riskagg_service.api.backend import Shared
+from riskagg_service.api.documentation import problems, reply
+from riskagg_service.api.problems import RETRY_SOON
+from riskagg_service.api.routes.common import json_response
+
+router = APIRouter(tags=["health"], default_response_class=Response)
+
+
+class Health(Schema):
+    status: str
+    version: str
+
+
+class Readiness(Health):
+    workers: int
+    """Compute processes with a live heartbeat."""
+
+
+@router.get("/healthz", responses={200: reply("The API process is up.", Health)})
+async def get_health() -> Response:
+    return json_response(Health(status="ok", version=__version__))
+
+
+@router.get(
+    "/readyz", responses={200: reply("Redis and a worker answer.", Readiness), **problems(503)}
+)
+def get_readiness(backend: Shared) -> Response:
+    workers = backend.store.chunks.count_slots()
+    if not workers:
+        raise HTTPException(503, "No worker is running.", RETRY_SOON)
+    return json_response(Readiness(status="ready", version=__version__, workers=workers))

@@ -1,0 +1,105 @@
+"""`POST /v1/KIND`, one route for each job kind."""
+
+from collections.abc import Awaitable, Callable
+from typing import Annotated
+
+from anyio.to_thread import run_sync
+from fastapi import APIRouter, Header, Response
+
+from riskagg.analyses import ANALYSES
+from riskagg.errors import InputError
+from riskagg_service.api import intake
+from riskagg_service.api.backend import Backend, RawBody, Shared
+from riskagg_service.api.documentation import body, problems, reply
+from riskagg_service.api.job_views import JOB_SCHEMAS
+from riskagg_service.api.offload import offload
+from riskagg_service.api.routes.common import Prefer
+from riskagg_service.api.routes.jobs import job_response, wait_for_job
+from riskagg_service.api.waiting import preferred_wait
+from riskagg_worker.store.jobs import ResourceGoneError
+from riskagg_worker.store.records import NewJob, Replay
+from riskagg_worker.store.resources import Blobs
+
+router = APIRouter(tags=["analyses"])
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Makes a retry return the same job, for as long as that job is kept.",
+    ),
+]
+
+
+def _endpoint(kind: str) -> Callable[..., Awaitable[Response]]:
+    async def submit(
+        backend: Shared, content: RawBody, prefer: Prefer = None, key: IdempotencyKey = None
+    ) -> Response:
+        draft = await offload(len(content), intake.parse_request, kind, content)
+        job = await _accept(backend, draft, key)
+        seconds = preferred_wait(prefer)
+        record = await wait_for_job(backend, job, seconds)
+        return job_response(record, 200 if seconds and record.ended else 202)
+
+    return submit
+
+
+async def _accept(backend: Backend, draft: intake.Draft, key: str | None) -> str:
+    # A retry is answered before the checks, since its dataset may have been deleted by now.
+    if key is not None and (replay := await run_sync(backend.store.jobs.find_replay, key)):
+        return _replayed(replay, draft.fingerprint)
+    contents = await run_sync(_fetch_inputs, backend, draft) if draft.references else {}
+    size = len(draft.request) + sum(len(blob) for blobs in contents.values() for blob in blobs)
+    job = await offload(size, intake.plan_job, draft, contents)
+    try:
+        return await run_sync(_store_and_publish, backend, job, key)
+    except ResourceGoneError as gone:
+        raise next(item for item in draft.references if item.id == str(gone)).not_found() from None
+
+
+def _fetch_inputs(backend: Backend, draft: intake.Draft) -> dict[str, Blobs]:
+    contents = {}
+    for reference in {(item.kind, item.id): item for item in reversed(draft.references)}.values():
+        blobs = backend.store.resources.content(reference.kind, reference.id)
+        if blobs is None:
+            raise reference.not_found()
+        contents[reference.id] = blobs
+    return contents
+
+
+def _store_and_publish(backend: Backend, job: NewJob, key: str | None) -> str:
+    outcome = backend.store.jobs.create(job, backend.settings.job_retention_seconds, key)
+    if isinstance(outcome, Replay):
+        return _replayed(outcome, job.fingerprint)
+    backend.publish(outcome.tickets)
+    return outcome.job
+
+
+def _replayed(replay: Replay, fingerprint: str) -> str:
+    if replay.fingerprint != fingerprint:
+        raise InputError(
+            f"This Idempotency-Key was used for another request, which became {replay.job}. Use "
+            f"a new key for a new request."
+        )
+    return replay.job
+
+
+for _kind, _analysis in ANALYSES.items():
+    router.add_api_route(
+        f"/v1/{_kind}",
+        _endpoint(_kind),
+        methods=["POST"],
+        status_code=202,
+        response_class=Response,
+        operation_id=f"submit_{_kind.replace('-', '_')}",
+        summary=f"Submit a {_kind} job",
+        description=_analysis.request_type.__doc__,
+        openapi_extra=body(_analysis.request_type, _analysis.example),
+        responses={
+            200: reply("The job ended within the wait.", JOB_SCHEMAS[_kind]),
+            202: reply("The job is stored. Poll its `Location`.", JOB_SCHEMAS[_kind]),
+            **problems(400, 413, 415),
+        },
+    )

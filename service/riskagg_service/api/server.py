@@ -1,0 +1,36 @@
+"""Running the API under uvicorn."""
+
+import socket
+from types import FrameType
+
+import uvicorn
+
+from riskagg_service.api.app import create_app
+from riskagg_service.api.backend import Backend
+from riskagg_service.settings import Settings
+
+SHUTDOWN_SECONDS = 5
+# Longer than the idle limits of common clients and proxies, so that they close first.
+KEEP_ALIVE_SECONDS = 75
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, backend: Backend) -> None:
+        config = uvicorn.Config(
+            create_app(backend),
+            log_config=None,
+            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        )
+        super().__init__(config)
+        self._backend = backend
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._backend.waiter.close()
+        # uvicorn's own handler raises the signal again, so a clean stop looks like a crash.
+        self.force_exit = self.should_exit
+        self.should_exit = True
+
+
+def run_api(settings: Settings, redis_url: str, listener: socket.socket) -> None:
+    _Server(Backend(settings, redis_url)).run(sockets=[listener])

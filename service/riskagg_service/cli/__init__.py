@@ -1,0 +1,1 @@
+"""The `riskagg` command."""

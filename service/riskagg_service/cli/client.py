@@ -1,0 +1,101 @@
+"""The calls that `riskagg run` makes, with retries that ride out a restart of the service."""
+
+import contextlib
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from riskagg_service.cli.exits import ExitCode, RunError
+
+# A service that has answered once gets longer to come back than one that was never there.
+FIRST_CONTACT_SECONDS = 2.0
+OUTAGE_SECONDS = 60.0
+RETRY_PAUSE_SECONDS = 0.25
+POLL = {"Prefer": "wait=1"}
+TRANSIENT_STATUSES = (502, 503, 504)
+LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
+
+
+def problem_text(problem: dict[str, Any]) -> str:
+    entries = problem["errors"]
+    return "\n".join(
+        ": ".join(filter(None, (item["pointer"], item["message"]))) for item in entries
+    )
+
+
+class ServiceClient:
+    def __init__(self, url: str) -> None:
+        try:
+            address = httpx.URL(url)
+        except httpx.InvalidURL as error:
+            raise RunError(ExitCode.REFUSED, f"--url is not a URL: {error}") from None
+        if address.scheme not in ("http", "https"):
+            raise RunError(ExitCode.REFUSED, "--url must start with http:// or https://")
+        # A proxy from the environment cannot reach this machine's loopback.
+        self._http = httpx.Client(
+            base_url=address,
+            timeout=httpx.Timeout(120, connect=5),
+            trust_env=address.host not in LOOPBACK_HOSTS,
+        )
+        self._shown_url = address.copy_with(username=None, password=None)
+        self._patience = FIRST_CONTACT_SECONDS
+
+    def upload(self, name: str, content: bytes) -> dict[str, Any]:
+        headers = {"Content-Type": "application/octet-stream"}
+        try:
+            return self._call("POST", "/v1/datasets", content=content, headers=headers)
+        except RunError as error:
+            raise RunError(error.code, f"{name}: {error}") from None
+
+    def submit(self, kind: str, request: bytes) -> dict[str, Any]:
+        # The key makes it safe to send again when the answer is lost.
+        headers = {"Content-Type": "application/json", "Idempotency-Key": str(uuid.uuid4())}
+        return self._call("POST", f"/v1/{kind}", content=request, headers=headers)
+
+    def poll(self, job: str) -> dict[str, Any]:
+        try:
+            return self._call("GET", f"/v1/jobs/{job}", headers=POLL)
+        except RunError as error:
+            code = ExitCode.FAILED if error.code == ExitCode.REFUSED else error.code
+            raise RunError(code, f"{job}: {error}") from None
+
+    def cancel(self, job: str) -> None:
+        with contextlib.suppress(httpx.HTTPError):
+            self._http.post(f"/v1/jobs/{job}/cancel", timeout=3)
+
+    def download_scenarios(self, job: str, file_format: str, path: Path) -> None:
+        route = f"/v1/jobs/{job}/scenarios?format={file_format}"
+        try:
+            with self._http.stream("GET", route) as response, path.open("wb") as file:
+                response.raise_for_status()
+                file.writelines(response.iter_bytes())
+        except httpx.HTTPError as error:
+            raise RunError(ExitCode.UNREACHABLE, f"The download of {job} failed: {error}") from None
+
+    def _call(self, method: str, route: str, **options: Any) -> dict[str, Any]:
+        deadline = time.monotonic() + self._patience
+        while True:
+            try:
+                response = self._http.request(method, route, **options)
+                if response.status_code not in TRANSIENT_STATUSES:
+                    self._patience = OUTAGE_SECONDS
+                    return self._document(response)
+                reason = f"it answers {response.status_code}"
+            except httpx.HTTPError as error:
+                reason = str(error) or type(error).__name__
+            if time.monotonic() > deadline:
+                raise RunError(ExitCode.UNREACHABLE, f"Cannot reach {self._shown_url}: {reason}")
+            time.sleep(RETRY_PAUSE_SECONDS)
+
+    def _document(self, response: httpx.Response) -> dict[str, Any]:
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            document: dict[str, Any] = response.json()
+            if response.is_success and document["id"]:
+                return document
+            code = ExitCode.REFUSED if response.is_client_error else ExitCode.FAILED
+            raise RunError(code, problem_text(document))
+        message = f"{self._shown_url} answers {response.status_code}, and not as riskagg does."
+        raise RunError(ExitCode.UNREACHABLE, message)

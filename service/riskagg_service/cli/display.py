@@ -1,0 +1,92 @@
+"""Results in a terminal. Users' text goes in as `Text`, so that rich reads no markup in it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from riskagg.analyses.schema.summary import Style, SummaryCell, SummaryTable
+
+SIGNIFICANT_DIGITS = {Style.VALUE: 5, Style.ERROR: 2}
+# Wide enough that a table is never squeezed, and no figure is cut short.
+UNLIMITED_WIDTH = 10_000
+
+
+def format_cell(cell: SummaryCell, style: Style) -> str:
+    if cell is None or isinstance(cell, str):
+        return cell or ""
+    if style is Style.SHARE:
+        return f"{cell:.1%}"
+    if style is Style.COUNT or cell == 0:
+        return f"{cell + 0:,.0f}"
+    digits = SIGNIFICANT_DIGITS[style]
+    if not 1e-5 <= abs(cell) < 1e15:
+        return f"{cell:.{digits - 1}e}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(cell))))
+    return f"{cell:,.{decimals}f}"
+
+
+def print_tables(tables: Iterable[SummaryTable]) -> None:
+    console = Console(width=UNLIMITED_WIDTH)
+    for summary in tables:
+        if not summary.rows:
+            continue
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in summary.columns:
+            table.add_column(
+                Text(column.title), justify="left" if column.style is Style.TEXT else "right"
+            )
+        for row in summary.rows:
+            cells = zip(row, summary.columns, strict=True)
+            table.add_row(*(Text(format_cell(cell, column.style)) for cell, column in cells))
+        console.print(Text(summary.title, style="bold"), table, "")
+
+
+def tell(message: str) -> None:
+    """Write to standard error, which keeps standard output for the result."""
+    visible = "".join(
+        item if item.isprintable() or item == "\n" else repr(item)[1:-1] for item in message
+    )
+    Console(stderr=True, soft_wrap=True).print(Text(visible))
+
+
+def tell_warnings(warnings: Iterable[dict[str, str]], source: str = "") -> None:
+    for warning in warnings:
+        tell(f"Warning{source and f' on {source}'}: {warning['message']}")
+
+
+class JobProgress:
+    """A bar on a terminal. In a log, a line for each tenth of the job."""
+
+    def __init__(self, bar: Progress) -> None:
+        self._bar = bar
+        self._task = bar.add_task("starting", total=1)
+        self._tenths_logged = 0
+
+    def show(self, job: dict[str, Any]) -> None:
+        self._bar.update(self._task, completed=job["progress"], description=job["status"])
+        tenths = int(job["progress"] * 10)
+        if self._bar.disable and job["status"] == "running" and tenths > self._tenths_logged:
+            self._tenths_logged = tenths
+            tell(f"{job['id']}: {job['progress']:.0%}")
+
+
+@contextmanager
+def job_progress() -> Iterator[JobProgress]:
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        yield JobProgress(bar)

@@ -1,0 +1,16 @@
+"""How `riskagg run` ends."""
+
+from enum import IntEnum
+
+
+class ExitCode(IntEnum):
+    SUCCEEDED = 0
+    FAILED = 1
+    REFUSED = 2
+    UNREACHABLE = 3
+
+
+class RunError(Exception):
+    def __init__(self, code: ExitCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code

@@ -1,0 +1,56 @@
+"""`--output`: a file that appears whole, or not at all."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from riskagg.analyses import ANALYSES
+from riskagg.analyses.schema.summary import SummaryTable
+from riskagg.analyses.simulate import SimulateAnalysis
+from riskagg_service.cli.client import ServiceClient
+from riskagg_service.cli.exits import ExitCode, RunError
+from riskagg_service.tables.writing import csv_line
+
+
+def result_tables(job: dict[str, Any]) -> list[SummaryTable]:
+    # A newer service may send fields that this version does not know.
+    return ANALYSES[job["kind"]].result_type.model_validate(job["result"], extra="ignore").tables()
+
+
+def job_text(job: dict[str, Any]) -> str:
+    return json.dumps(job, indent=2) + "\n"
+
+
+def check_output(path: Path, kind: str) -> None:
+    """Refuse before the job runs, so that a long one is not lost to a typing slip."""
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise RunError(ExitCode.REFUSED, f"Cannot write to {path}. Check its folder.")
+    if path.suffix.lower() == ".parquet" and kind != SimulateAnalysis.kind:
+        raise RunError(ExitCode.REFUSED, "Only the scenarios of simulate are written as Parquet.")
+
+
+def write_output(path: Path, job: dict[str, Any], client: ServiceClient) -> None:
+    # Replacing a device or a link, such as /dev/stdout, would destroy it.
+    in_place = path.is_symlink() or (path.exists() and not path.is_file())
+    partial = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        _write(partial, path.suffix.lower().removeprefix("."), job, client)
+        if not in_place:
+            partial.replace(path)
+    except OSError as error:
+        raise RunError(ExitCode.FAILED, f"Cannot write to {path}: {error.strerror}.") from None
+    finally:
+        if not in_place:
+            partial.unlink(missing_ok=True)
+
+
+def _write(path: Path, suffix: str, job: dict[str, Any], client: ServiceClient) -> None:
+    if suffix not in ("csv", "parquet"):
+        path.write_text(job_text(job), encoding="utf-8")
+    elif job["kind"] == SimulateAnalysis.kind:
+        client.download_scenarios(job["id"], suffix, path)
+    else:
+        table = result_tables(job)[0]
+        lines = [[column.title for column in table.columns], *table.rows]
+        path.write_text("".join(map(csv_line, lines)), encoding="utf-8")

@@ -1,0 +1,50 @@
+"""The request file of `riskagg run`, and the data files that it names."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from riskagg.analyses.schema.parsing import load_json
+from riskagg.errors import InputError
+from riskagg_service.cli.exits import ExitCode, RunError
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise RunError(ExitCode.REFUSED, f"Cannot read {path}: {error.strerror}.") from None
+
+
+def read_request(path: Path) -> Any:
+    try:
+        return load_json(read_file(path))
+    except InputError as error:
+        raise RunError(ExitCode.REFUSED, f"{path}: {error}") from None
+
+
+def read_data_files(paths: Sequence[Path], request: Any) -> dict[str, bytes]:
+    """Return each file's content under the name that the request uses for it."""
+    contents = {}
+    for path in paths:
+        if f"@{path.name}" in contents:
+            raise RunError(
+                ExitCode.REFUSED, f"Two --data files are called {path.name}. Rename one."
+            )
+        contents[f"@{path.name}"] = read_file(path)
+    for node in file_references(request):
+        if node["dataset"] not in contents:
+            message = f"The request names {node['dataset']}, and no --data file has that name."
+            raise RunError(ExitCode.REFUSED, message)
+    return contents
+
+
+def file_references(node: Any) -> Iterator[dict[str, Any]]:
+    """Yield each object whose `dataset` names a file."""
+    if isinstance(node, dict):
+        if isinstance(node.get("dataset"), str) and node["dataset"].startswith("@"):
+            yield node
+        node = list(node.values())
+    if isinstance(node, list):
+        for item in node:
+            yield from file_references(item)

@@ -1,0 +1,105 @@
+"""`riskagg run`: upload, submit, wait, and show the result."""
+
+import json
+import signal
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from riskagg.analyses import ANALYSES
+from riskagg.errors import listed
+from riskagg_service.cli import display
+from riskagg_service.cli.client import ServiceClient, problem_text
+from riskagg_service.cli.exits import ExitCode, RunError
+from riskagg_service.cli.output import check_output, job_text, result_tables, write_output
+from riskagg_service.cli.private_service import private_service
+from riskagg_service.cli.request_files import file_references, read_data_files, read_request
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+@dataclass(frozen=True)
+class Invocation:
+    kind: str
+    request: Path
+    data: Sequence[Path]
+    url: str | None
+    output: Path | None
+    as_json: bool
+
+
+def run_job(invocation: Invocation) -> int:
+    for stop_signal in STOP_SIGNALS:
+        signal.signal(stop_signal, _exit_on_signal)
+    try:
+        _run(invocation)
+    except RunError as error:
+        display.tell(str(error))
+        return error.code
+    return ExitCode.SUCCEEDED
+
+
+def _exit_on_signal(number: int, frame: FrameType | None) -> None:
+    """Unwind, to cancel the job and stop a private service, with no second signal to disturb."""
+    for stop_signal in STOP_SIGNALS:
+        signal.signal(stop_signal, signal.SIG_IGN)
+    sys.exit(128 + number)
+
+
+def _run(invocation: Invocation) -> None:
+    if invocation.kind not in ANALYSES:
+        message = f"There is no job kind '{invocation.kind}'. The kinds are {listed(ANALYSES)}."
+        raise RunError(ExitCode.REFUSED, message)
+    request = read_request(invocation.request)
+    files = read_data_files(invocation.data, request)
+    if invocation.output is not None:
+        check_output(invocation.output, invocation.kind)
+    with nullcontext(invocation.url) if invocation.url else private_service() as url:
+        client = ServiceClient(url)
+        _upload(client, files, request)
+        job = _wait(client, client.submit(invocation.kind, json.dumps(request).encode()))
+        _report(job, invocation.as_json)
+        if invocation.output is not None:
+            write_output(invocation.output, job, client)
+
+
+def _upload(client: ServiceClient, files: Mapping[str, bytes], request: Any) -> None:
+    """Upload the files, and put their ids in the request in place of their names."""
+    identifiers = {}
+    for name, content in files.items():
+        dataset = client.upload(name[1:], content)
+        display.tell_warnings(dataset["warnings"], name[1:])
+        identifiers[name] = dataset["id"]
+    for node in file_references(request):
+        node["dataset"] = identifiers[node["dataset"]]
+
+
+def _wait(client: ServiceClient, job: dict[str, Any]) -> dict[str, Any]:
+    try:
+        with display.job_progress() as progress:
+            while job["status"] in ("queued", "running"):
+                progress.show(job)
+                job = client.poll(job["id"])
+    except SystemExit:
+        client.cancel(job["id"])
+        raise
+    return job
+
+
+def _report(job: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(job_text(job))
+    if job["status"] == "cancelled":
+        raise RunError(ExitCode.FAILED, f"{job['id']} was cancelled.")
+    if job["status"] == "failed":
+        raise RunError(ExitCode.FAILED, f"{job['id']} failed.\n{problem_text(job['error'])}")
+    if not as_json:
+        display.print_tables(result_tables(job))
+        provenance = job["provenance"]
+        seed = "" if provenance["seed"] is None else f", seed {provenance['seed']}"
+        print(f"{job['id']}{seed}, riskagg {provenance['engine_version']}", flush=True)
+    display.tell_warnings(job["warnings"])

@@ -1,0 +1,1 @@
+"""`riskagg serve`: the API, a worker and Valkey as supervised child processes."""

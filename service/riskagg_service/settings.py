@@ -1,0 +1,61 @@
+"""Settings, from `RISKAGG_*` variables. A command-line flag outranks its variable."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+ENVIRONMENT_PREFIX = "RISKAGG_"
+REDIS_SCHEMES = ("redis://", "rediss://", "unix://")
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "riskagg"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=ENVIRONMENT_PREFIX, env_ignore_empty=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    workers: Annotated[int, Field(ge=1, default_factory=_usable_cores)]
+    data_dir: Annotated[Path, Field(default_factory=_default_data_dir)]
+    redis_url: SecretStr | None = None
+    lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 10.0
+    job_retention_seconds: Annotated[float, Field(gt=0, le=1e10)] = 7 * 24 * 3600.0
+    max_body_bytes: Annotated[int, Field(ge=1)] = 128 * 2**20
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None and not url.get_secret_value().startswith(REDIS_SCHEMES):
+            raise ValueError(f"it must start with one of {', '.join(REDIS_SCHEMES)}")
+        return url
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _lower_case(cls, level: str) -> str:
+        return level.lower()
+
+    def as_environment(self) -> dict[str, str]:
+        """Return the variables that give a child process these settings.
+
+        A password is safer there than on a command line, which every user of the machine can read.
+        """
+        values = dict(self, redis_url=self.redis_url and self.redis_url.get_secret_value())
+        return {
+            ENVIRONMENT_PREFIX + name.upper(): str(value)
+            for name, value in values.items()
+            if value is not None
+        }

@@ -1,0 +1,138 @@
+"""Dates as people and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from riskagg.errors import InputError, Notice
+from riskagg.numerics.arrays import Array
+from riskagg_service.tables.options import DateOrder
+
+# A two-digit year from here up is in the 1900s, as in POSIX.
+CENTURY_PIVOT = 69
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: str(number)
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3], name[:4])
+}
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?)?"
+_NAME = r"(?P<month>[a-z]{3,9})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_SPELLINGS = [
+    re.compile(_WEEKDAY + spelling + _TIME, re.ASCII | re.IGNORECASE)
+    for spelling in (
+        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+        r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+        r"(?P<year>\d{4})[-/](?P<month>\d\d?)",
+        rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark){_YEAR}",
+        rf"{_DAY}[- /]?{_NAME}[- /,]*{_YEAR}",
+        rf"{_NAME}[- ]{_DAY},?[- ]{_YEAR}",
+    )
+]
+
+Fields = dict[str, str]
+
+
+def date_fields(cell: str) -> Fields | None:
+    """Return the parts of a date, or None where the cell is not written as one."""
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(cell):
+            fields = match.groupdict()
+            if fields.get("month", "").isalpha():
+                month = _MONTHS.get(fields["month"].lower())
+                return None if month is None else fields | {"month": month}
+            return fields
+    return None
+
+
+def read_dates(
+    name: str, cells: Sequence[str], rows: Sequence[int], order: DateOrder | None
+) -> tuple[Array, DateOrder | None, list[Notice]]:
+    """Read one column. The order returned is that of all-digit dates that needed one."""
+    parsed = []
+    for cell, row in zip(cells, rows, strict=True):
+        if (fields := date_fields(cell)) is None:
+            raise _not_a_date(name, cell, row, "Write it as 2024-01-31, or set date_column.")
+        parsed.append(fields)
+    order = order or _detect_order(name, parsed)
+    dates = []
+    for fields, cell, row in zip(parsed, cells, rows, strict=True):
+        try:
+            dates.append(_to_date(fields, order))
+        except ValueError:
+            advice = (
+                f"Dates were read as {order}: see date_order."
+                if "first" in fields
+                else "Correct it."
+            )
+            raise _not_a_date(name, cell, row, advice) from None
+    notices = []
+    if any(len(fields["year"]) == 2 for fields in parsed):
+        message = f"Two-digit years were read as {min(dates).year} to {max(dates).year}."
+        notices.append(Notice("two_digit_years", message))
+    return np.array(dates, dtype="datetime64[D]"), order, notices
+
+
+def _detect_order(name: str, parsed: Sequence[Fields]) -> DateOrder | None:
+    open_dates = [fields for fields in parsed if "first" in fields]
+    if not open_dates:
+        return None
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+    valid = {order: [_is_valid(fields, order) for fields in open_dates] for order in orders}
+    possible = [order for order in orders if all(valid[order])]
+    if len(possible) > 1:
+        possible = _in_sequence(open_dates, possible)
+    if len(possible) > 1:
+        example = "{first}{mark}{second}{mark}{year}".format_map(open_dates[0])
+        raise InputError(
+            f"The dates in column '{name}', such as {example}, can be read in several orders. "
+            f"Set date_order to {' or '.join(possible)}."
+        )
+    # With no order that fits all, the one that fits most lets the odd row be named.
+    return possible[0] if possible else max(orders, key=lambda order: sum(valid[order]))
+
+
+def _in_sequence(open_dates: Sequence[Fields], orders: list[DateOrder]) -> list[DateOrder]:
+    """A day can pass for a two-digit year. Drop such a reading if it jumbles the rows."""
+    if "dmy" in orders and "mdy" in orders:
+        return orders
+
+    def is_sorted(order: DateOrder) -> bool:
+        dates = [_to_date(fields, order) for fields in open_dates]
+        return sorted(dates) in (dates, dates[::-1])
+
+    return [order for order in orders if is_sorted(order)] or orders
+
+
+def _is_valid(fields: Fields, order: DateOrder) -> bool:
+    try:
+        _to_date(fields, order)
+    except ValueError:
+        return False
+    return True
+
+
+def _to_date(fields: Fields, order: DateOrder | None) -> date:
+    if "first" in fields:
+        written = (fields["first"], fields["second"], fields["year"])
+        parts = dict(zip(order or "", written, strict=True))
+        year, month, day = parts["y"], parts["m"], parts["d"]
+    else:
+        year, month, day = fields["year"], fields["month"], fields.get("day", "1")
+    century = 0 if len(year) == 4 else 1900 if int(year) >= CENTURY_PIVOT else 2000
+    return date(century + int(year), int(month), int(day))
+
+
+def _not_a_date(name: str, cell: str, row: int, advice: str) -> InputError:
+    return InputError(
+        f"Row {row} of column '{name}' holds '{cell[:40]}', which is not a date. {advice}"
+    )

@@ -1,0 +1,149 @@
+"""Finding the table among a file's rows: its header, and the titles and notes around it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from riskagg.errors import InputError, Notice
+from riskagg_service.tables.dates import date_fields
+from riskagg_service.tables.numbers import is_gap, is_number
+from riskagg_service.tables.splitting import Row
+
+SNIFFED_ROWS = 200
+# In a table this narrow, a title can fill as many cells as the header does.
+NARROW_TABLE = 2
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row
+    body: list[Row]
+    notices: list[Notice]
+
+
+def find_layout(rows: Sequence[Row], header_row: int | None) -> Layout:
+    if not rows:
+        raise InputError("The file is empty.")
+    start = _detect_header(rows) if header_row is None else _place_of(rows, header_row)
+    header, below = rows[start], rows[start + 1 :]
+    end = len(below)
+    while end and _is_note(below[end - 1], below[0]):
+        end -= 1
+    if not end:
+        raise InputError(
+            f"There are no rows of numbers below the header in row {header.number}. Check the "
+            f"file, or set delimiter or header_row."
+        )
+    notices = _skipped(rows[:start], "above the header") + _skipped(below[end:], "below the table")
+    return Layout(header, [_fitted(row, header) for row in below[:end]], notices)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or date_fields(cell) is not None
+
+
+def _is_text(cell: str) -> bool:
+    return not is_gap(cell) and not _is_value(cell)
+
+
+def _has_values(row: Row) -> bool:
+    return any(map(_is_value, row.cells))
+
+
+def _place_of(rows: Sequence[Row], number: int) -> int:
+    for place, row in enumerate(rows):
+        if row.number == number:
+            return place
+    raise InputError(f"header_row is {number}, and that row is empty or past the end of the file.")
+
+
+def _detect_header(rows: Sequence[Row]) -> int:
+    """Take the first row that names the columns in use. Titles fill fewer cells."""
+    used = _columns_in_use(rows[:SNIFFED_ROWS])
+    full = [place for place, row in enumerate(rows[:SNIFFED_ROWS]) if _fills(row, used)]
+    if not full:
+        return 0
+    place = full[0]
+    while place + 2 < len(rows) and _is_second_header(rows[place + 1], rows[place + 2 :], used):
+        apart = rows[place + 1].number > rows[place].number + 1
+        if len(used) > NARROW_TABLE and not apart and not _is_caption(rows[place]):
+            raise InputError(
+                f"Rows {rows[place].number} and {rows[place + 1].number} could both be the header. "
+                f"Set header_row to the last row above the numbers, or remove one."
+            )
+        place += 1
+    _require_names(rows[place], rows[place + 1 : place + 2])
+    return place
+
+
+def _columns_in_use(rows: Sequence[Row]) -> list[int]:
+    """Return the columns that hold a value in most of the rows that hold any."""
+    with_values = [row for row in rows if _has_values(row)]
+    counts = Counter(
+        place for row in with_values for place, cell in enumerate(row.cells) if _is_value(cell)
+    )
+    common = [place for place, count in counts.items() if count > len(with_values) / 2]
+    return sorted(common or counts)
+
+
+def _fills(row: Row, used: Sequence[int]) -> bool:
+    # The column of dates, or of row numbers, often has no name.
+    needed = used[1:] or used
+    return all(place < len(row.cells) and row.cells[place] for place in needed)
+
+
+def _is_caption(row: Row) -> bool:
+    return row.cells[0].startswith("#")
+
+
+def _is_second_header(row: Row, later: Sequence[Row], used: Sequence[int]) -> bool:
+    if _fills(row, used):
+        return not _has_values(row) and any(
+            _is_text(row.cells[place]) for place in used[1:] or used
+        )
+    # A short line of text between two full ones is still part of the title.
+    return not _has_values(row) and any(map(_is_text, row.cells)) and not _has_values(later[0])
+
+
+def _require_names(header: Row, following: Sequence[Row]) -> None:
+    """Tenors and tickers may be numbers, but a row that looks like the one below it is data."""
+    pattern = [_is_value(cell) for cell in header.cells]
+    alike = any(pattern == [_is_value(cell) for cell in row.cells] for row in following)
+    dated = any(date_fields(cell) for cell in header.cells)
+    unnamed_dates = not header.cells[0] and any(date_fields(row.cells[0]) for row in following)
+    no_text = not any(map(_is_text, header.cells))
+    if any(pattern) and not unnamed_dates and (alike or dated or no_text):
+        raise InputError(
+            f"Row {header.number} holds values where the columns' names should be. Add a header, "
+            f"or set header_row."
+        )
+
+
+def _is_note(row: Row, first: Row) -> bool:
+    """A note has text and no values, or a word such as Total where the table has a date."""
+    if not _has_values(row):
+        return any(map(_is_text, row.cells))
+    label = row.cells[0]
+    dated = date_fields(first.cells[0]) is not None
+    return dated and _is_text(label) and not any(character.isdigit() for character in label)
+
+
+def _fitted(row: Row, header: Row) -> Row:
+    """Even out trailing delimiters. Any other difference in width may have shifted the values."""
+    width = len(header.cells)
+    if len(row.cells) == width:
+        return row
+    if any(row.cells[width:]) or any(header.cells[len(row.cells) :]):
+        raise InputError(
+            f"Row {row.number} has {len(row.cells)} cells, and the header in row {header.number} "
+            f"has {width}. Correct the row, or set delimiter or header_row."
+        )
+    return Row(row.number, (row.cells + [""] * width)[:width])
+
+
+def _skipped(rows: Sequence[Row], where: str) -> list[Notice]:
+    if not rows:
+        return []
+    start = " ".join(filter(None, rows[0].cells))[:60]
+    message = f"Skipped {len(rows)} row(s) {where}, from row {rows[0].number}: '{start}'."
+    return [Notice("rows_skipped", message)]

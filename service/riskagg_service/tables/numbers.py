@@ -1,0 +1,115 @@
+"""Numbers as people and spreadsheets write them."""
+
+import contextlib
+import decimal
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from riskagg.errors import InputError
+from riskagg.numerics.arrays import Array
+from riskagg_service.tables.options import Decimal, Delimiter
+
+_GAP_WORDS = ("na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "null", "none", "nd", "<na>")
+_GAP_MARKS = ("", "-", "--", ".", "..", "\u2013", "\u2014", "\uff0d")
+GAPS = frozenset(_GAP_WORDS + _GAP_MARKS)
+
+# Spaces of several widths, and the Swiss apostrophe, group digits under either decimal mark.
+_GROUPING = " \u00a0\u202f\u2009'\u2019"
+_NOT_PLAIN = re.compile(r"[^0-9eE+.\-]")
+
+
+def _pattern(mark: str, other_mark: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other_mark}{_GROUPING}]\d{{3}})+"
+    digits = rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d{{1,4}})?"
+    amount = rf"{digits}(?:[ \u00a0\u202f]?%)?"
+    return re.compile(rf"[-+\u2212]?{amount}|\({amount}\)", re.ASCII)
+
+
+_PATTERNS: dict[Decimal, re.Pattern[str]] = {
+    "point": _pattern(".", ","),
+    "comma": _pattern(",", "."),
+}
+_SIGNS = {"\u2212": "-", "(": "-", ")": None, "%": None} | dict.fromkeys(_GROUPING)
+_TRANSLATIONS = {
+    "point": str.maketrans(_SIGNS | {",": None}),
+    "comma": str.maketrans(_SIGNS | {".": None, ",": "."}),
+}
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in GAPS
+
+
+def is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+
+
+def detect_decimal(cells: Iterable[str], delimiter: Delimiter) -> Decimal:
+    """Take the decimal mark from the first cell that can be read in only one way."""
+    ambiguous = None
+    for cell in cells:
+        if "." in cell or "," in cell:
+            readings = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+            if len(readings) == 1:
+                return readings[0]
+            # Where commas separate cells, 1.234 is not a thousand and more.
+            if readings and ambiguous is None and ("," in cell or delimiter == "semicolon"):
+                ambiguous = cell
+    if ambiguous is not None:
+        raise InputError(
+            f"In '{ambiguous}' the mark may separate decimals or thousands, and no other cell "
+            f"settles it. Set decimal to point or comma."
+        )
+    return "point"
+
+
+def read_numbers(name: str, cells: Sequence[str], rows: Sequence[int], mark: Decimal) -> Array:
+    """Read one column. `rows` are the cells' row numbers, for messages."""
+    values = _read_plain(cells) if mark == "point" else None
+    if values is None:
+        _require_percent_on_all_or_none(name, cells, rows)
+        values = np.array(
+            [_read_cell(name, *place, mark) for place in zip(cells, rows, strict=True)]
+        )
+    if np.isinf(values).any():
+        place = int(np.isinf(values).argmax())
+        raise InputError(f"Row {rows[place]} of column '{name}' is too large: {cells[place][:40]}.")
+    return values
+
+
+def _read_plain(cells: Sequence[str]) -> Array | None:
+    """Read machine-written numbers quickly. `float` alone would also take `inf` and `1_000`."""
+    if not _NOT_PLAIN.search("".join(cells)):
+        with contextlib.suppress(ValueError):
+            return np.array([np.nan if cell in GAPS else float(cell) for cell in cells])
+    return None
+
+
+def _read_cell(name: str, cell: str, row: int, mark: Decimal) -> float:
+    if is_gap(cell):
+        return np.nan
+    if _PATTERNS[mark].fullmatch(cell):
+        plain = cell.translate(_TRANSLATIONS[mark])
+        # Shifting the decimal point keeps 1.1% equal to 0.011, which dividing by 100 would not.
+        return float(decimal.Decimal(plain).scaleb(-2)) if "%" in cell else float(plain)
+    advice = (
+        f"The file was read with a decimal {mark}: write all numbers alike, or set decimal."
+        if is_number(cell)
+        else "Correct it, or empty the cell to make it a gap."
+    )
+    raise InputError(
+        f"Row {row} of column '{name}' holds '{cell[:40]}', which is not a number. {advice}"
+    )
+
+
+def _require_percent_on_all_or_none(name: str, cells: Sequence[str], rows: Sequence[int]) -> None:
+    if not any("%" in cell and is_number(cell) for cell in cells):
+        return
+    for cell, row in zip(cells, rows, strict=True):
+        if "%" not in cell and is_number(cell) and re.search("[1-9]", cell):
+            raise InputError(
+                f"Row {row} of column '{name}' holds '{cell}' with no percent sign, and other rows "
+                f"have one. Write all of them alike."
+            )

@@ -1,0 +1,35 @@
+"""What a caller can say about a file, and what the reader reports back."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from riskagg.analyses.schema.common import Schema
+
+Delimiter = Literal["comma", "semicolon", "tab", "pipe"]
+Decimal = Literal["point", "comma"]
+DateOrder = Literal["ymd", "dmy", "mdy"]
+
+DELIMITERS: dict[Delimiter, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ","}
+
+
+class ReadOptions(Schema):
+    """Each is detected when omitted. A refusal names the one that settles an ambiguous file."""
+
+    encoding: Annotated[str, Field(max_length=40)] | None = None
+    """A code page such as `cp1252` or `cp932`."""
+    delimiter: Delimiter | None = None
+    decimal: Decimal | None = None
+    """The decimal mark."""
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    """The row with the columns' names, counting from 1."""
+    date_column: str | None = None
+    date_order: DateOrder | None = None
+    """The order of day, month and year in a date such as 03/04/2020."""
+
+
+class Reading(ReadOptions):
+    """How a file was read."""
+
+    format: str
+    """`csv` or `json`."""

@@ -1,0 +1,112 @@
+"""`riskagg run`."""
+
+import csv
+import json
+import signal
+import subprocess
+
+import pyarrow.parquet
+import pytest
+
+import riskagg
+from riskagg.analyses.schema.summary import Style
+from riskagg_service.cli.display import format_cell
+from tests.support.processes import RISKAGG, alive, environment, eventually, free_port, started
+from tests.support.requests import ROOT, model, normal, position, var_request, yoshiba
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def run(api, tmp_path):
+    def run_command(request, *flags, url=api.url):
+        (tmp_path / "request.json").write_text(json.dumps(request))
+        command = [RISKAGG, "run", request["kind"], "request.json", "--url", url, *flags]
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment(), capture_output=True, text=True
+        )
+
+    return run_command
+
+
+def test_it_prints_names_as_they_are_and_writes_the_table(run, tmp_path):
+    request = var_request(model(a=normal()), [position("a", name="[bold]desk[/red]")])
+    done = run(request, "--output", "out.csv")
+    assert done.returncode == 0
+    assert "[bold]desk[/red]" in done.stdout
+    assert "2.3263" in done.stdout
+    row = next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert float(row["Value"]) == riskagg.run(request).result["measures"][0]["value"]
+
+
+def test_it_uploads_the_files_that_the_request_names(run, tmp_path):
+    request = json.loads((EXAMPLES / "fit.json").read_text()) | {"kind": "fit"}
+    done = run(
+        request, "--data", EXAMPLES / "simulated_markets.csv", "--json", "--output", "job.json"
+    )
+    job = json.loads(done.stdout)
+    assert job["result"]["observations"] == 1000
+    assert json.loads((tmp_path / "job.json").read_text()) == job
+    missing = run(request)
+    assert (missing.returncode, "@simulated_markets.csv" in missing.stderr) == (2, True)
+
+
+def test_it_downloads_scenarios(run, tmp_path):
+    run(
+        {"kind": "simulate", "model": yoshiba()["model"], "scenarios": 7}, "--output", "out.parquet"
+    )
+    assert pyarrow.parquet.read_table(tmp_path / "out.parquet").shape == (7, 2)
+
+
+def test_exit_codes_tell_failure_from_refusal_from_absence(run, tmp_path):
+    overflowing = var_request(model(a=normal(0, 500)), [position("a", "log_return", amount=-1)])
+    outcomes = {
+        1: (run(overflowing, "--output", "out.json"), "too large"),
+        2: (run(yoshiba(scenarios=-1)), "/scenarios"),
+        3: (run(yoshiba(), url=f"http://127.0.0.1:{free_port()}"), "Cannot reach"),
+    }
+    for code, (done, words) in outcomes.items():
+        assert (done.returncode, done.stdout) == (code, "")
+        assert words in done.stderr
+    assert not (tmp_path / "out.json").exists()
+
+
+def test_an_interrupt_cancels_the_job(api, tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(yoshiba(scenarios=10**8, seed=77)))
+    command = [RISKAGG, "run", "var", tmp_path / "request.json"]
+    with started(
+        command, env=environment(url=api.url), stderr=subprocess.PIPE, text=True
+    ) as process:
+        identifier, _, share = process.stderr.readline().partition(": ")
+        assert share.endswith("%\n")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    assert api.job(identifier)["status"] == "cancelled"
+
+
+def test_a_private_service_ends_with_a_terminated_run(tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(yoshiba(scenarios=10**9)))
+    with started(
+        [RISKAGG, "run", "var", tmp_path / "request.json"], env=environment(workers=1)
+    ) as process:
+        # The launcher, Valkey, the API, the worker and its one compute process.
+        eventually(lambda: len(process.children(recursive=True)) >= 5)
+        family = process.children(recursive=True)
+        process.terminate()
+        assert process.wait(40) == 143
+    assert not alive(family)
+
+
+@pytest.mark.parametrize(
+    ("cell", "style", "text"),
+    [
+        (1234567.89, Style.VALUE, "1,234,568"),
+        (-0.012345678, Style.VALUE, "-0.012346"),
+        (3.14e-7, Style.ERROR, "3.1e-07"),
+        (-0.0, Style.VALUE, "0"),
+        (0.4846, Style.SHARE, "48.5%"),
+        (None, Style.ERROR, ""),
+    ],
+)
+def test_figures_are_shown_to_a_fixed_number_of_digits(cell, style, text):
+    assert format_cell(cell, style) == text

@@ -1,0 +1,29 @@
+"""Records in Redis are the truth. Every change to them is one Lua script, and so atomic.
+
+The keys are listed at the top of `lua/prelude.lua`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from riskagg_worker.store.chunks import ChunkStore
+from riskagg_worker.store.connection import Connection
+from riskagg_worker.store.jobs import JobStore
+from riskagg_worker.store.resources import ResourceStore
+
+
+@dataclass(frozen=True)
+class Store:
+    connection: Connection
+
+    @cached_property
+    def jobs(self) -> JobStore:
+        return JobStore(self.connection)
+
+    @cached_property
+    def chunks(self) -> ChunkStore:
+        return ChunkStore(self.connection)
+
+    @cached_property
+    def resources(self) -> ResourceStore:
+        return ResourceStore(self.connection)

@@ -1,0 +1,104 @@
+"""Chunks as workers see them: leases, results, and the sweep that recovers lost ones."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from riskagg.analyses.base import Outcome, Part, Plan
+from riskagg_worker.store.codec import encode_part, plan_fields
+from riskagg_worker.store.connection import PREFIX, Connection
+from riskagg_worker.store.records import Failure, Ticket
+from riskagg_worker.store.resources import Resource, put_arguments
+
+MOST_ATTEMPTS = 5
+ATTEMPTS_EXHAUSTED = Failure.saying(
+    "worker_lost",
+    f"A part of this job was started {MOST_ATTEMPTS} times, and each time its worker died or lost "
+    f"touch with Redis. The usual cause is a worker that runs out of memory.",
+)
+# How long a ticket may wait with no sign of its message before it is published again.
+LOST_MESSAGE_GRACE_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Lease:
+    ticket: Ticket
+    token: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Handover:
+    """What a worker is given: perhaps a lease to work on, and tickets that it must publish."""
+
+    lease: Lease | None
+    tickets: Sequence[Ticket] = ()
+
+
+class ChunkStore:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def claim(self, ticket: Ticket, seconds: float, out_of_turn: bool) -> Handover:
+        reply = self._connection.call(
+            "claim", str(ticket), _milliseconds(seconds), int(out_of_turn)
+        )
+        if not reply:
+            return Handover(None)
+        return Handover(Lease(ticket, reply[0], seconds), Ticket.parse_all(reply[1]))
+
+    def renew(self, lease: Lease, share_done: float) -> bool:
+        """Return False when the job has ended or another worker has the chunk."""
+        duration = _milliseconds(lease.seconds)
+        return bool(
+            self._connection.call("renew", str(lease.ticket), lease.token, duration, share_done)
+        )
+
+    def store_part(self, lease: Lease, plan: Plan, part: Part) -> Handover:
+        """The worker that stores a pass's last part gets the lease on its combining step."""
+        token, tickets = self._connection.call(
+            "store_part", str(lease.ticket), encode_part(part), _milliseconds(lease.seconds)
+        )
+        if not token:
+            return Handover(None, Ticket.parse_all(tickets))
+        combining = Ticket(lease.ticket.job, plan.stage, plan.chunks)
+        return Handover(Lease(combining, token, lease.seconds))
+
+    def advance(self, ticket: Ticket, plan: Plan) -> list[Ticket]:
+        fields, carried = json.dumps(plan_fields(plan)), encode_part(plan.carried)
+        return Ticket.parse_all(self._connection.call("advance", str(ticket), fields, carried))
+
+    def succeed(self, ticket: Ticket, outcome: Outcome) -> None:
+        self._connection.call(
+            "succeed",
+            str(ticket),
+            outcome.result.model_dump_json(),
+            json.dumps([asdict(notice) for notice in outcome.notices]),
+            json.dumps(list(outcome.scenario_columns)),
+            *put_arguments([Resource.of_model(document) for document in outcome.models]),
+        )
+
+    def fail(self, ticket: Ticket, failure: Failure) -> None:
+        self._connection.call("fail", str(ticket), failure.to_json())
+
+    def reconcile(self, queues: Sequence[str]) -> list[Ticket]:
+        """Remove expired jobs, and return the tickets that no worker and no queue has."""
+        grace = _milliseconds(LOST_MESSAGE_GRACE_SECONDS)
+        failure = ATTEMPTS_EXHAUSTED.to_json()
+        return Ticket.parse_all(
+            self._connection.call("reconcile", MOST_ATTEMPTS, failure, grace, *queues)
+        )
+
+    def heartbeat(self, worker: str, slots: int, seconds: float) -> None:
+        self._connection.call("heartbeat", f"{worker} {slots}", _milliseconds(seconds))
+
+    def sign_off(self, worker: str, slots: int) -> None:
+        self._connection.client.zrem(PREFIX + "workers", f"{worker} {slots}")
+
+    def count_slots(self, host: str | None = None) -> int:
+        """Return how many compute processes have a live heartbeat, on one host or on all."""
+        return int(self._connection.call("count_slots", f"{host}/" if host else ""))
+
+
+def _milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)

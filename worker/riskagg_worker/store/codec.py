@@ -1,0 +1,48 @@
+"""Parts and tables as bytes: a line of JSON, then arrays in `.npy` form. Nothing is pickled."""
+
+import io
+import json
+
+import numpy as np
+
+from riskagg.analyses.base import Part, Plan
+from riskagg.data.table import Table
+from riskagg_worker.store.connection import FORMAT_VERSION, check_format
+
+
+def encode_part(part: Part) -> bytes:
+    document = part.document.encode()
+    header = {"version": FORMAT_VERSION, "arrays": list(part.arrays), "document": len(document)}
+    buffer = io.BytesIO()
+    buffer.write(json.dumps(header).encode() + b"\n" + document)
+    for array in part.arrays.values():
+        np.lib.format.write_array(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def decode_part(content: bytes) -> Part:
+    buffer = io.BytesIO(content)
+    header = json.loads(buffer.readline())
+    check_format(header["version"], "A block of numbers")
+    document = buffer.read(header["document"]).decode()
+    names = header["arrays"]
+    return Part(
+        {name: np.lib.format.read_array(buffer, allow_pickle=False) for name in names}, document
+    )
+
+
+def encode_table(table: Table) -> bytes:
+    # Adding zero turns -0.0 into 0.0, so that equal tables have equal bytes, and so equal ids.
+    arrays = {"values": np.ascontiguousarray(table.values + 0.0, dtype="<f8")}
+    if table.dates is not None:
+        arrays["dates"] = table.dates
+    return encode_part(Part(arrays, json.dumps(table.columns)))
+
+
+def decode_table(content: bytes) -> Table:
+    part = decode_part(content)
+    return Table(tuple(json.loads(part.document)), part.arrays["values"], part.arrays.get("dates"))
+
+
+def plan_fields(plan: Plan) -> dict[str, object]:
+    return {"stage": plan.stage, "chunks": plan.chunks, "progress": plan.progress}

@@ -1,0 +1,130 @@
+"""Jobs as their callers see them."""
+
+import hashlib
+import json
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from riskagg.analyses.base import Part
+from riskagg_worker.store.codec import decode_part, encode_part, plan_fields
+from riskagg_worker.store.connection import PREFIX, Connection, Page, check_format
+from riskagg_worker.store.records import Failure, JobRecord, NewJob, Replay, Status, Ticket
+
+ENDED_CHANNEL = PREFIX + "ended"
+
+_TIMES = ("created_at", "started_at", "finished_at", "expires_at")
+_SUMMARY_FIELDS = ("kind", "status", "provenance", "warnings", "failure", *_TIMES)
+
+
+class ResourceGoneError(Exception):
+    """A dataset or model was deleted between a request's checks and the writing of its job."""
+
+
+@dataclass(frozen=True)
+class Created:
+    job: str
+    tickets: list[Ticket]
+
+
+@dataclass(frozen=True)
+class Download:
+    columns: list[str]
+    pieces: int
+
+
+class JobStore:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def create(self, job: NewJob, retention_seconds: float, key: str | None) -> Created | Replay:
+        """Write the job and release its first chunks in one step. `key` is for idempotency."""
+        identifier = f"job_{uuid.uuid4().hex}"
+        details = {
+            "id": identifier,
+            "kind": job.kind,
+            "provenance": job.provenance,
+            "resources": job.resources,
+            "plan": plan_fields(job.plan),
+            "retention": round(retention_seconds * 1000),
+            "idempotency": _digest(key),
+            "fingerprint": job.fingerprint,
+        }
+        carried = encode_part(job.plan.carried)
+        verdict, reply = self._connection.call(
+            "create_job", json.dumps(details), job.request, carried
+        )
+        if verdict == b"missing":
+            raise ResourceGoneError(reply.decode())
+        return (
+            _replay(reply) if verdict == b"replay" else Created(identifier, Ticket.parse_all(reply))
+        )
+
+    def find_replay(self, key: str) -> Replay | None:
+        reply = self._connection.call("find_replay", _digest(key))
+        return _replay(reply) if reply else None
+
+    def read(self, identifier: str, with_result: bool = True) -> JobRecord | None:
+        wanted = (*_SUMMARY_FIELDS, "result") if with_result else _SUMMARY_FIELDS
+        fields = self.fields(identifier, *wanted)
+        if fields is None:
+            return None
+        return JobRecord(
+            id=identifier,
+            kind=fields["kind"].decode(),
+            status=fields["status"].decode(),
+            progress=round(float(fields["progress"]), 6),
+            provenance=json.loads(fields["provenance"]),
+            warnings=json.loads(fields["warnings"] or "[]"),
+            failure=Failure.from_json(fields["failure"]) if fields["failure"] else None,
+            result=fields.get("result"),
+            **{name: _moment(fields[name]) for name in _TIMES},
+        )
+
+    def fields(self, identifier: str, *names: str) -> dict[str, Any] | None:
+        """Return the named fields of a job's record, raw, and its progress."""
+        reply = self._connection.call("read_job", identifier, "version", *names)
+        if not reply:
+            return None
+        progress, version, *values = reply
+        check_format(version, f"The job {identifier}")
+        return dict(zip(names, values, strict=True), progress=progress)
+
+    def request(self, identifier: str) -> bytes | None:
+        fields = self.fields(identifier, "request")
+        return None if fields is None else bytes(fields["request"])
+
+    def download(self, identifier: str) -> Download | None:
+        fields = self.fields(identifier, "columns", "chunks")
+        columns = fields and json.loads(fields["columns"] or "[]")
+        return Download(columns, int(fields["chunks"])) if fields and columns else None
+
+    def part(self, identifier: str, chunk: int) -> Part | None:
+        content = self._connection.client.hget(f"{PREFIX}job:{identifier}:parts", chunk)
+        return None if content is None else decode_part(content)
+
+    def cancel(self, identifier: str) -> None:
+        self._connection.call("cancel_job", identifier)
+
+    def delete(self, identifier: str) -> Status | None:
+        """Remove an ended job. Return the status that the job had, if there is one."""
+        reply = self._connection.call("delete_job", identifier)
+        status: Status | None = reply.decode() if reply else None
+        return status
+
+    def page(self, cursor: str | None, limit: int) -> Page:
+        return self._connection.page("jobs", cursor, limit)
+
+
+def _digest(key: str | None) -> str:
+    return "" if key is None else hashlib.sha256(key.encode()).hexdigest()
+
+
+def _replay(reply: list[bytes]) -> Replay:
+    job, fingerprint = reply
+    return Replay(job.decode(), fingerprint.decode())
+
+
+def _moment(milliseconds: bytes | None) -> datetime | None:
+    return None if milliseconds is None else datetime.fromtimestamp(int(milliseconds) / 1000, UTC)

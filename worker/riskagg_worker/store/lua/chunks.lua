@@ -1,0 +1,93 @@
+-- What a worker does with a ticket. Each function is safe to call twice.
+
+local function is_active(ticket)
+    local id, stage, chunk = unpack(words(ticket))
+    return job_field(id, 'stage') == stage
+        and redis.call('HEXISTS', key('job', id, 'active'), chunk) == 1
+end
+
+local function extend_lease(ticket, duration)
+    redis.call('ZREM', key('waiting'), ticket)
+    redis.call('ZADD', key('leases'), now() + duration, ticket)
+end
+
+local function grant_lease(ticket, duration)
+    local id, _, chunk = unpack(words(ticket))
+    extend_lease(ticket, duration)
+    return redis.call('HINCRBY', key('job', id, 'attempts'), chunk, 1)
+end
+
+-- Only a waiting ticket can be claimed, so a second delivery of it does nothing.
+-- Returns the lease's token and more tickets to publish.
+function api.claim(ticket, duration, out_of_turn)
+    local released_at = redis.call('ZSCORE', key('waiting'), ticket)
+    if not released_at then
+        return false
+    end
+    local id = words(ticket)[1]
+    local token = grant_lease(ticket, duration)
+    -- A ticket that has jumped the queue says nothing about those behind it.
+    if out_of_turn == '0' then
+        redis.call('SET', key('latest_claimed'), released_at)
+    end
+    redis.call('HSET', key('job', id), 'status', 'running')
+    redis.call('HSETNX', key('job', id), 'started_at', now())
+    return { token, top_up(id) }
+end
+
+-- Returns 0 when the work should stop: the job has ended, or another worker has the chunk.
+function api.renew(ticket, token, duration, share_done)
+    local id, _, chunk = unpack(words(ticket))
+    if not is_active(ticket) or redis.call('HGET', key('job', id, 'attempts'), chunk) ~= token then
+        return 0
+    end
+    extend_lease(ticket, duration)
+    if tonumber(share_done) > tonumber(redis.call('HGET', key('job', id, 'active'), chunk)) then
+        redis.call('HSET', key('job', id, 'active'), chunk, share_done)
+    end
+    return 1
+end
+
+-- Chunks are pure, so the first result to arrive is kept, whoever holds the lease. The worker
+-- that stores the last one is given the combining step. Returns its token, or 0, and more tickets.
+function api.store_part(ticket, part, duration)
+    if not is_active(ticket) then
+        return { 0, {} }
+    end
+    local id, _, chunk = unpack(words(ticket))
+    redis.call('HSET', key('job', id, 'parts'), chunk, part)
+    redis.call('HDEL', key('job', id, 'active'), chunk)
+    redis.call('HDEL', key('job', id, 'attempts'), chunk)
+    redis.call('ZREM', key('waiting'), ticket)
+    redis.call('ZREM', key('leases'), ticket)
+    local chunks = job_field(id, 'chunks')
+    if redis.call('HLEN', key('job', id, 'parts')) < tonumber(chunks) then
+        return { 0, top_up(id) }
+    end
+    return { grant_lease(release(id, chunks), duration), {} }
+end
+
+function api.advance(ticket, plan, carried)
+    if not is_active(ticket) then
+        return {}
+    end
+    local id = words(ticket)[1]
+    withdraw_chunks(id)
+    redis.call('UNLINK', key('job', id, 'parts'))
+    return start_pass(id, cjson.decode(plan), carried)
+end
+
+-- The arguments after `columns` are those of put_resources.
+function api.succeed(ticket, result, warnings, columns, ...)
+    if is_active(ticket) then
+        api.put_resources(...)
+        end_job(words(ticket)[1], 'succeeded', columns ~= '[]',
+            'result', result, 'warnings', warnings, 'columns', columns)
+    end
+end
+
+function api.fail(ticket, failure)
+    if is_active(ticket) then
+        end_job(words(ticket)[1], 'failed', false, 'failure', failure)
+    end
+end

@@ -1,0 +1,1 @@
+return api[ARGV[1]](unpack(ARGV, 2))

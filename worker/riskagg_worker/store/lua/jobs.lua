@@ -1,0 +1,136 @@
+-- A job's life: created, moved from pass to pass, ended once, removed.
+
+local function job_field(id, field)
+    return redis.call('HGET', key('job', id), field)
+end
+
+local function is_open(id)
+    local status = job_field(id, 'status')
+    return status == 'queued' or status == 'running'
+end
+
+local function ticket_for(id, chunk)
+    return table.concat({ id, job_field(id, 'stage'), chunk }, ' ')
+end
+
+local function release(id, chunk)
+    redis.call('HSET', key('job', id, 'active'), chunk, 0)
+    redis.call('ZADD', key('waiting'), now(), ticket_for(id, chunk))
+    return ticket_for(id, chunk)
+end
+
+-- Keep one chunk in flight per worker slot, and no more, so that a later job waits for one chunk
+-- of this one and not for all of them. Returns the tickets to publish.
+local function top_up(id)
+    local room = math.max(api.count_slots(''), 1) - redis.call('HLEN', key('job', id, 'active'))
+    local left = job_field(id, 'chunks') - job_field(id, 'released')
+    local tickets = {}
+    for _ = 1, math.min(room, left) do
+        table.insert(tickets, release(id, redis.call('HINCRBY', key('job', id), 'released', 1) - 1))
+    end
+    return tickets
+end
+
+local function start_pass(id, plan, carried)
+    redis.call('HSET', key('job', id), 'stage', plan.stage, 'chunks', plan.chunks, 'released', 0,
+        'progress_start', plan.progress[1], 'progress_end', plan.progress[2], 'carried', carried)
+    return top_up(id)
+end
+
+local function withdraw_chunks(id)
+    for _, chunk in ipairs(redis.call('HKEYS', key('job', id, 'active'))) do
+        redis.call('ZREM', key('waiting'), ticket_for(id, chunk))
+        redis.call('ZREM', key('leases'), ticket_for(id, chunk))
+    end
+    redis.call('DEL', key('job', id, 'active'), key('job', id, 'attempts'))
+end
+
+local function progress_of(id)
+    if job_field(id, 'progress') then
+        return job_field(id, 'progress')
+    end
+    local done = redis.call('HLEN', key('job', id, 'parts'))
+    for _, share in ipairs(redis.call('HVALS', key('job', id, 'active'))) do
+        done = done + share
+    end
+    -- The rest of a pass is its combining step.
+    local share = 0.99 * math.min(done / job_field(id, 'chunks'), 1)
+    local start = job_field(id, 'progress_start')
+    return tostring(start + share * (job_field(id, 'progress_end') - start))
+end
+
+local function end_job(id, status, keep_parts, ...)
+    local progress = status == 'succeeded' and 1 or progress_of(id)
+    withdraw_chunks(id)
+    if not keep_parts then
+        redis.call('UNLINK', key('job', id, 'parts'))
+    end
+    for _, blobs in pairs(cjson.decode(job_field(id, 'inputs'))) do
+        release_blobs(blobs, id)
+    end
+    local expires_at = now() + job_field(id, 'retention')
+    redis.call('HDEL', key('job', id), 'carried', 'inputs')
+    redis.call('HSET', key('job', id), 'status', status, 'progress', progress,
+        'finished_at', now(), 'expires_at', expires_at, ...)
+    redis.call('ZADD', key('expiries'), expires_at, id)
+    redis.call('PUBLISH', key('ended'), id)
+end
+
+-- Returns the job that an idempotency key created, and the fingerprint of its request.
+function api.find_replay(idempotency)
+    local id = idempotency ~= '' and redis.call('GET', key('idempotency', idempotency))
+    return id and { id, job_field(id, 'fingerprint') }
+end
+
+function api.create_job(details, request, carried)
+    local job = cjson.decode(details)
+    local replay = api.find_replay(job.idempotency)
+    if replay then
+        return { 'replay', replay }
+    end
+    local inputs = {}
+    for _, resource in ipairs(job.resources) do
+        inputs[resource] = redis.call('HGET', key('resource', resource), 'blobs')
+        if not inputs[resource] then
+            return { 'missing', resource }
+        end
+    end
+    redis.call('HSET', key('job', job.id), 'version', FORMAT_VERSION, 'kind', job.kind,
+        'status', 'queued', 'created_at', now(), 'retention', job.retention, 'request', request,
+        'provenance', job.provenance, 'inputs', cjson.encode(inputs),
+        'idempotency', job.idempotency, 'fingerprint', job.fingerprint)
+    for _, blobs in pairs(inputs) do
+        hold_blobs(blobs, job.id)
+    end
+    if job.idempotency ~= '' then
+        redis.call('SET', key('idempotency', job.idempotency), job.id)
+    end
+    add_to_index('jobs', job.id)
+    return { 'created', start_pass(job.id, job.plan, carried) }
+end
+
+-- Returns the progress, then the values of the named fields.
+function api.read_job(id, ...)
+    if not job_field(id, 'status') then
+        return false
+    end
+    return { progress_of(id), unpack(redis.call('HMGET', key('job', id), ...)) }
+end
+
+function api.cancel_job(id)
+    if is_open(id) then
+        end_job(id, 'cancelled', false)
+    end
+end
+
+-- Returns the status that the job had. One that is still open is left alone.
+function api.delete_job(id)
+    local status = job_field(id, 'status')
+    if status and not is_open(id) then
+        redis.call('DEL', key('idempotency', job_field(id, 'idempotency')))
+        redis.call('UNLINK', key('job', id), key('job', id, 'parts'))
+        redis.call('ZREM', key('jobs'), id)
+    end
+    redis.call('ZREM', key('expiries'), id)
+    return status
+end

@@ -1,0 +1,56 @@
+-- Keys, all under PREFIX. Times are milliseconds on the Redis clock, which every machine shares.
+--
+--   job:ID               hash    the job's record, and the plan of its current pass
+--   job:ID:parts         hash    chunk -> its stored result
+--   job:ID:active        hash    chunk -> share done, for chunks that are waiting or leased
+--   job:ID:attempts      hash    chunk -> claims so far; the count is also the lease's token
+--   idempotency:HASH     string  the job that a key created
+--   resource:ID          hash    a dataset's or model's summary, and the blobs that hold it
+--   blob:HASH            string  content, shared between resources
+--   blob:HASH:holders    set     the resources and unfinished jobs that need the blob
+--   jobs, datasets, models       sorted sets of ids, in order of creation
+--   waiting              sorted set of tickets, by the time of their release to the queue
+--   leases               sorted set of tickets, by the time that their lease ends
+--   expiries             sorted set of ended jobs, by the time of their removal
+--   workers              sorted set of "NAME SLOTS", by the time that their heartbeat lapses
+--   latest_claimed       string  the latest release time among tickets that reached a worker
+--   sequence             string  a counter
+--
+-- A ticket is "JOB STAGE CHUNK". The chunk numbered one past the last is the combining step.
+--
+-- A full Redis refuses a script only at its first write, and only if that write can add data. So
+-- a function that adds data starts with such a write, and one that frees it starts with a delete.
+
+local api = {}
+
+local function key(...)
+    return PREFIX .. table.concat({ ... }, ':')
+end
+
+local function now()
+    local time = redis.call('TIME')
+    return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+local function words(text)
+    local found = {}
+    for word in string.gmatch(text, '%S+') do
+        table.insert(found, word)
+    end
+    return found
+end
+
+local function add_to_index(index, id)
+    redis.call('ZADD', key(index), 'NX', redis.call('INCR', key('sequence')), id)
+end
+
+-- A worker's name starts with its host and a slash.
+function api.count_slots(name_start)
+    local slots = 0
+    for _, worker in ipairs(redis.call('ZRANGEBYSCORE', key('workers'), now(), '+inf')) do
+        if string.sub(worker, 1, #name_start) == name_start then
+            slots = slots + words(worker)[2]
+        end
+    end
+    return slots
+end

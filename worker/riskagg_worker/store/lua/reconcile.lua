@@ -1,0 +1,56 @@
+-- The sweep that finds work which no worker has, and jobs past their time.
+
+local BATCH = 500
+
+local function due(index, moment)
+    return redis.call('ZRANGEBYSCORE', key(index), '-inf', moment, 'LIMIT', 0, BATCH)
+end
+
+local function recover_lapsed_leases(most_attempts, failure, tickets)
+    for _, ticket in ipairs(due('leases', now())) do
+        redis.call('ZREM', key('leases'), ticket)
+        local id, _, chunk = unpack(words(ticket))
+        local attempts = redis.call('HGET', key('job', id, 'attempts'), chunk)
+        if attempts and tonumber(attempts) >= tonumber(most_attempts) then
+            api.fail(ticket, failure)
+        elseif attempts then
+            table.insert(tickets, ticket)
+        end
+    end
+end
+
+-- The queue is first in, first out. So a waiting ticket has no message in it if the queue is empty
+-- or a clearly later ticket has been claimed. A wrong guess costs only a message that does nothing.
+local function recover_lost_messages(grace, queues, tickets)
+    local cutoff = now()
+    if redis.call('EXISTS', unpack(queues)) > 0 then
+        cutoff = redis.call('GET', key('latest_claimed')) or 0
+    end
+    for _, ticket in ipairs(due('waiting', cutoff - grace)) do
+        table.insert(tickets, ticket)
+    end
+end
+
+-- Returns the tickets to publish again.
+function api.reconcile(most_attempts, failure, grace, ...)
+    redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', now())
+    for _, id in ipairs(due('expiries', now())) do
+        api.delete_job(id)
+    end
+    local found, tickets = {}, {}
+    recover_lapsed_leases(most_attempts, failure, found)
+    recover_lost_messages(grace, { ... }, found)
+    for _, ticket in ipairs(found) do
+        redis.call('ZREM', key('waiting'), ticket)
+        if is_active(ticket) then
+            redis.call('ZADD', key('waiting'), now(), ticket)
+            table.insert(tickets, ticket)
+        end
+    end
+    return tickets
+end
+
+function api.heartbeat(worker, duration)
+    redis.call('ZREM', key('workers'), worker)
+    redis.call('ZADD', key('workers'), now() + duration, worker)
+end

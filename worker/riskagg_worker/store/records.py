@@ -1,0 +1,92 @@
+"""The values that go into the job store and come out of it."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from riskagg.analyses.base import Plan
+from riskagg.errors import Fault
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+OPEN_STATUSES = ("queued", "running")
+
+FailureCause = Literal["invalid_input", "worker_lost", "store_full", "version_changed", "internal"]
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """Names one chunk of one pass. The chunk after the last is the pass's combining step."""
+
+    job: str
+    stage: int
+    chunk: int
+
+    def __str__(self) -> str:
+        return f"{self.job} {self.stage} {self.chunk}"
+
+    @classmethod
+    def parse_all(cls, members: Sequence[bytes]) -> list["Ticket"]:
+        split = (member.decode().split() for member in members)
+        return [cls(job, int(stage), int(chunk)) for job, stage, chunk in split]
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: FailureCause
+    faults: Sequence[Fault]
+
+    @classmethod
+    def saying(cls, cause: FailureCause, message: str) -> "Failure":
+        return cls(cause, [Fault("", message)])
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "Failure":
+        fields = json.loads(text)
+        return cls(fields["cause"], [Fault(**fault) for fault in fields["faults"]])
+
+
+@dataclass(frozen=True)
+class NewJob:
+    """A request that has passed its checks. `fingerprint` is its hash before a seed was drawn."""
+
+    kind: str
+    request: bytes
+    fingerprint: str
+    provenance: str
+    resources: Sequence[str]
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The job that an idempotency key has already created."""
+
+    job: str
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    """`result` stays JSON text: it may be large, and is passed on as it is."""
+
+    id: str
+    kind: str
+    status: Status
+    progress: float
+    created_at: datetime | None
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None
+    provenance: dict[str, Any]
+    warnings: list[dict[str, str]]
+    failure: Failure | None
+    result: bytes | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in OPEN_STATUSES

@@ -1,0 +1,96 @@
+"""Datasets and models: immutable, named by content, and kept until deleted."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from riskagg.analyses.schema.inputs import Inputs, ResourceKind
+from riskagg.analyses.schema.model import ModelDocument, ModelSpec, join_model
+from riskagg_worker.store.codec import decode_table
+from riskagg_worker.store.connection import PREFIX, Connection, Page, check_format
+
+DATASET_PREFIX = "dataset_"
+
+Blobs = Sequence[bytes]
+
+
+@dataclass(frozen=True)
+class Resource:
+    kind: ResourceKind
+    id: str
+    summary: Mapping[str, Any]
+    blobs: Blobs
+
+    @classmethod
+    def of_model(cls, document: ModelDocument) -> "Resource":
+        summary = {"factors": document.names, "copula_family": document.copula_family}
+        return cls("model", document.id, summary, [document.factors, document.copula])
+
+    @classmethod
+    def of_dataset(cls, encoded_table: bytes, summary: Mapping[str, Any]) -> "Resource":
+        identifier = DATASET_PREFIX + hashlib.sha256(encoded_table).hexdigest()[:32]
+        return cls("dataset", identifier, summary, [encoded_table])
+
+
+def put_arguments(resources: Sequence[Resource]) -> list[str | bytes]:
+    """Return the arguments of the Lua function put_resources. A shared blob is sent once."""
+    distinct = dict.fromkeys(blob for resource in resources for blob in resource.blobs)
+    names = {blob: hashlib.sha256(blob).hexdigest() for blob in distinct}
+    entries = [
+        {
+            "kind": resource.kind,
+            "id": resource.id,
+            "summary": json.dumps(resource.summary),
+            "blobs": " ".join(names[blob] for blob in resource.blobs),
+        }
+        for resource in resources
+    ]
+    return [json.dumps({"blobs": list(names.values()), "resources": entries}), *names]
+
+
+def decode_inputs(contents: Mapping[str, Blobs]) -> Inputs:
+    datasets, models = {}, {}
+    for identifier, blobs in contents.items():
+        if identifier.startswith(DATASET_PREFIX):
+            datasets[identifier] = decode_table(*blobs)
+        else:
+            models[identifier] = ModelSpec.model_validate_json(join_model(*blobs))
+    return Inputs(datasets, models)
+
+
+class ResourceStore:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def put(self, resource: Resource) -> None:
+        self._connection.call("put_resources", *put_arguments([resource]))
+
+    def summary(self, kind: ResourceKind, identifier: str) -> dict[str, Any] | None:
+        text = self._field(kind, identifier, "summary")
+        return None if text is None else {"id": identifier, **json.loads(text)}
+
+    def content(self, kind: ResourceKind, identifier: str) -> Blobs | None:
+        names = self._field(kind, identifier, "blobs")
+        return None if names is None else self.blobs(names)
+
+    def blobs(self, names: str) -> Blobs | None:
+        """Return the blobs whose names are given with spaces between, or None if one is gone."""
+        found = self._connection.client.mget([f"{PREFIX}blob:{name}" for name in names.split()])
+        return None if None in found else list(found)
+
+    def delete(self, kind: ResourceKind, identifier: str) -> bool:
+        return bool(self._connection.call("delete_resource", kind, identifier))
+
+    def page(self, kind: ResourceKind, cursor: str | None, limit: int) -> Page:
+        return self._connection.page(f"{kind}s", cursor, limit)
+
+    def _field(self, kind: ResourceKind, identifier: str, field: str) -> str | None:
+        version, stored_kind, value = self._connection.client.hmget(
+            f"{PREFIX}resource:{identifier}", "version", "kind", field
+        )
+        if stored_kind != kind.encode():
+            return None
+        check_format(version, f"The {kind} {identifier}")
+        return str(value.decode())
