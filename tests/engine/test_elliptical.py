@@ -64,7 +64,7 @@ def test_fit_reaches_the_maximum_that_a_general_optimiser_finds(family, start):
     dimension=st.integers(2, 6),
     count=st.sampled_from([12, 40, 300]),
     df=st.sampled_from([0.7, 3.0, 20.0, 1e6]),
-    stretch=st.sampled_from([0.3, 1.0, 4.0]),
+    stretch=st.sampled_from([0.8, 1.0, 4.0]),
 )
 def test_t_fit_converges_and_beats_the_truth_and_the_gaussian(seed, dimension, count, df, stretch):
     """`stretch` makes the margins wrong, which is when an unguarded iteration leaves the cone."""

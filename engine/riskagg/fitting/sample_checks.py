@@ -80,7 +80,7 @@ def _tie_notices(names: Sequence[str], values: Array) -> list[Notice]:
         if one_dominates or distinct.size < row.size / 2:
             message = (
                 f"'{name}' has {distinct.size} distinct values in {row.size} observations, and "
-                f"{counts.max()} of them equal {distinct[counts.argmax()]:g}. Ties share one "
+                f"{counts.max()} of them equal {distinct[counts.argmax()]:zg}. Ties share one "
                 f"pseudo-observation, which may bias the copula."
             )
             notices.append(Notice("heavy_ties", message))

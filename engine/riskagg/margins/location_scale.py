@@ -55,7 +55,7 @@ class LocationScaleMargin(ParametricMargin):
         distinct, counts = np.unique(values, return_counts=True)
         raise InputError(
             f"The {self.family} likelihood has no maximum: {counts.max()} of the {values.size} "
-            f"values equal {distinct[counts.argmax()]:g}, and the fit collapses onto them. "
+            f"values equal {distinct[counts.argmax()]:zg}, and the fit collapses onto them. "
             f"Use the empirical margin."
         )
 

@@ -9,12 +9,9 @@ import numpy as np
 from riskagg.margins.base import Margin, MarginError, MarginFit
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import FLAT_LIKELIHOOD, invert_information, list_estimates
-from riskagg.numerics.maximisation import Maximum, maximise
+from riskagg.numerics.maximisation import Maximum, maximise, observed_information
 from riskagg.numerics.search_space import Axis, SearchSpace
 from riskagg.numerics.standard import within_reach
-
-# Wider than the step of the scores, whose own rounding error it would otherwise magnify.
-HESSIAN_STEP = 1e-3
 
 
 class ParametricMargin(Margin):
@@ -54,8 +51,7 @@ class MarginLikelihood:
         names = [axis.name for axis in self.space.axes]
         return self.family(**dict(zip(names, self.space.decode(point).tolist(), strict=True)))
 
-    def log_density_and_scores(self, point: Array) -> tuple[Array, Array]:
-        """Return each observation's log-density, and its derivative along every axis."""
+    def objective(self, point: Array) -> tuple[float, Array]:
         log_density, known = self.margin_at(point).log_density_and_scores(self.values)
         axes = zip(
             self.space.axes, self.space.slopes(point), self.space.neighbours(point), strict=True
@@ -64,11 +60,7 @@ class MarginLikelihood:
             known[axis.name] * slope if axis.name in known else self._difference(*neighbours)
             for axis, slope, neighbours in axes
         ]
-        return log_density, np.column_stack(scores)
-
-    def objective(self, point: Array) -> tuple[float, Array]:
-        log_density, scores = self.log_density_and_scores(point)
-        return float(log_density.sum()), scores.sum(axis=0)
+        return float(log_density.sum()), np.column_stack(scores)
 
     def fit(self) -> MarginFit:
         starts = [
@@ -83,13 +75,13 @@ class MarginLikelihood:
         """Add standard errors, from the observed information, to a maximum."""
         point, space = maximum.point, self.space
         free = ~space.on_boundary(point)
-        hessian = space.differentiate(lambda near: self.objective(near)[1], point, HESSIAN_STEP)
-        covariance = invert_information(-hessian[np.ix_(free, free)])
+        information = observed_information(self.objective, space, point)
+        covariance = invert_information(information[np.ix_(free, free)])
         errors = np.full(point.size, np.nan)
         error = None
         if covariance is not None:
             errors[free] = np.sqrt(covariance.diagonal()) * np.abs(space.slopes(point)[free])
-            influence = self.log_density_and_scores(point)[1][:, free] @ covariance
+            influence = self.objective(point)[1][:, free] @ covariance
             error = MarginError(influence, space.differentiate(self._log_odds_at, point)[:, free])
         names = [axis.name for axis in space.axes]
         return MarginFit(

@@ -1,21 +1,33 @@
-"""Maximising a log-likelihood, with a check that the answer is a maximum."""
+"""Maximising a log-likelihood, with a check that the answer is a maximum.
+
+The climb takes its curvature from the outer product of the observations' scores, which costs
+nothing extra and copes with the long ridges on which quasi-Newton methods stall. Newton steps on
+the true Hessian then finish the best climb, and judge whether it has converged.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import optimize
 
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.search_space import SearchSpace
 
-# Returns the log-likelihood and its gradient at a point of the search space.
+# Returns the log-likelihood, and the scores with a row per observation, at a search point.
 Objective = Callable[[Array], tuple[float, Array]]
 
-# A fit has converged when a Newton step promises less log-likelihood than this.
-CONVERGED_GAIN = 1e-5
-MOST_NEWTON_STEPS = 25
+# A stage ends when its next step promises less log-likelihood than this.
+CLIMB_GAIN = 1e-4
+CONVERGED_GAIN = 1e-7
+# Rounding can block the last steps; this much may then be left.
+ACCEPTABLE_GAIN = 1e-4
+MOST_STEPS = 60
 MOST_HALVINGS = 20
+LONGEST_STEP = 1.0
+SMALLEST_CURVATURE = 1e-6
+# Wider than the step of numerical scores, whose rounding error it would otherwise magnify.
+HESSIAN_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,61 +38,74 @@ class Maximum:
 
 
 def maximise(objective: Objective, space: SearchSpace, starts: Iterable[Array]) -> Maximum:
-    """Climb from every start, then polish the best with Newton steps.
-
-    Quasi-Newton methods can stall and still report success, so their verdict is not used.
-    """
-    climbs = [_climb(objective, space, start) for start in starts]
+    climbs = [
+        _ascend(objective, space, start, lambda _, scores: scores.T @ scores, CLIMB_GAIN)
+        for start in starts
+    ]
     best = max(climbs, key=lambda climb: climb.value)
-    return polish(objective, space, best.point)
+    information = partial(observed_information, objective, space)
+    return _ascend(
+        objective, space, best.point, lambda point, _: information(point), CONVERGED_GAIN
+    )
 
 
-def polish(objective: Objective, space: SearchSpace, point: Array) -> Maximum:
+def observed_information(objective: Objective, space: SearchSpace, point: Array) -> Array:
+    hessian = space.differentiate(lambda near: objective(near)[1].sum(axis=0), point, HESSIAN_STEP)
+    result: Array = -(hessian + hessian.T) / 2
+    return result
+
+
+def _ascend(
+    objective: Objective,
+    space: SearchSpace,
+    start: Array,
+    information: Callable[[Array, Array], Array],
+    tolerance: float,
+) -> Maximum:
     lower, upper = space.bounds.T
-    value, gradient = objective(point)
-    for _ in range(MOST_NEWTON_STEPS):
-        step = _newton_step(objective, space, point, gradient)
-        if gradient @ step / 2 < CONVERGED_GAIN:
-            return Maximum(point, value, converged=True)
+    point = np.clip(start, lower, upper)
+    value, scores = objective(point)
+    for _ in range(MOST_STEPS):
+        gradient = scores.sum(axis=0)
+        step = _bounded_step(information(point, scores), gradient, lower - point, upper - point)
+        gain = float(gradient @ step) / 2
+        if not gain > tolerance:
+            break
+        step *= min(1.0, LONGEST_STEP / np.abs(step).max())
         for _ in range(MOST_HALVINGS):
             trial = np.clip(point + step, lower, upper)
-            trial_value, trial_gradient = objective(trial)
-            if trial_value > value:
-                point, value, gradient = trial, trial_value, trial_gradient
+            trial_value, trial_scores = objective(trial)
+            if trial_value - value > gradient @ step / 10:
+                point, value, scores = trial, trial_value, trial_scores
                 break
             step /= 2
         else:
             break
-    return Maximum(point, value, converged=False)
+    return Maximum(point, value, converged=gain <= ACCEPTABLE_GAIN)
 
 
-def _climb(objective: Objective, space: SearchSpace, start: Array) -> Maximum:
-    start = np.clip(start, *space.bounds.T)
-    # L-BFGS-B's first step is as long as the gradient, so scale that to something modest.
-    size = max(1.0, 4 * float(np.abs(objective(start)[1]).max()))
-
-    def descent(point: Array) -> tuple[float, Array]:
-        value, gradient = objective(point)
-        return -value / size, -gradient / size
-
-    options = {"ftol": 1e-13, "gtol": 1e-4 / size, "maxiter": 500}
-    found = optimize.minimize(
-        descent, start, jac=True, method="L-BFGS-B", bounds=space.bounds, options=options
-    )
-    return Maximum(found.x, -found.fun * size, converged=False)
-
-
-def _newton_step(objective: Objective, space: SearchSpace, point: Array, gradient: Array) -> Array:
-    """Return an uphill step that leaves alone the coordinates pressed against a limit."""
-    lower, upper = space.bounds.T
-    free = ~(((point <= lower) & (gradient < 0)) | ((point >= upper) & (gradient > 0)))
-    step = np.zeros_like(point)
-    if not free.any():
-        return step
-    hessian = space.differentiate(lambda nearby: objective(nearby)[1], point)[np.ix_(free, free)]
-    if not np.isfinite(hessian).all():
-        return np.where(free, gradient, 0.0)
-    curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    along = directions.T @ gradient[free] / np.maximum(np.abs(curvatures), 1e-6)
-    step[free] = directions @ along
+def _bounded_step(
+    information: Array, gradient: Array, room_below: Array, room_above: Array
+) -> Array:
+    """Return the step to the quadratic model's peak, holding a coordinate at a limit it hits."""
+    if not (np.isfinite(information).all() and np.isfinite(gradient).all()):
+        return np.full_like(gradient, np.nan)
+    free = ~(((room_below >= 0) & (gradient < 0)) | ((room_above <= 0) & (gradient > 0)))
+    step = np.zeros_like(gradient)
+    while free.any():
+        # Where the likelihood curves upward, the size of the curvature still gives a way uphill.
+        curvatures, directions = np.linalg.eigh(information[np.ix_(free, free)])
+        pull = gradient[free] - information[np.ix_(free, ~free)] @ step[~free]
+        target = step.copy()
+        target[free] = directions @ (
+            directions.T @ pull / np.maximum(np.abs(curvatures), SMALLEST_CURVATURE)
+        )
+        change = target - step
+        room = np.where(change > 0, room_above, room_below) - step
+        shares = np.divide(room, change, out=np.full_like(room, np.inf), where=change != 0)
+        first = int(shares.argmin())
+        if shares[first] >= 1:
+            return target
+        step += max(shares[first], 0) * change
+        free[first] = False
     return step
