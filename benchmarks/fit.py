@@ -22,7 +22,7 @@ from riskagg.copulas.student_t import StudentTCopula
 SIZES = ((1499, 3), (2516, 29))
 ROUNDS = 15
 # A peer that has not finished by then is not the fastest.
-PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 30
 
 
 def log_likelihood(uniforms, correlation, df):

@@ -30,7 +30,7 @@ def timed(function):
     return time.perf_counter() - start, value
 
 
-def race(contestants, rounds, seconds_each=20.0):
+def race(contestants, rounds, seconds_each=10.0):
     """Return each one's best time and its value.
 
     Rounds are interleaved, so that a slow spell of the machine falls on all alike. A contestant

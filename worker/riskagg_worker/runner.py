@@ -10,7 +10,7 @@ from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 
 from riskagg.analyses import ANALYSES
-from riskagg.analyses.base import Analysis, Part, Plan
+from riskagg.analyses.base import SCENARIOS, Analysis, Part, Plan
 from riskagg.errors import InputError
 from riskagg.numerics.threads import one_blas_thread
 from riskagg.version import __version__
@@ -77,8 +77,12 @@ class ChunkRunner:
         analysis, plan = self._analysis(ticket.job), self._plan(ticket)
         if ticket.chunk < plan.chunks:
             part = analysis.run(plan, ticket.chunk, keeper.progress)
-            return self._store.chunks.store_part(lease, plan, part)
-        step = analysis.combine(plan, self._parts(ticket.job, plan))
+            # The only part of a pass need not be stored, unless it is to be downloaded.
+            if plan.chunks > 1 or SCENARIOS in part.arrays:
+                return self._store.chunks.store_part(lease, plan, part)
+            step = analysis.combine(plan, [part])
+        else:
+            step = analysis.combine(plan, self._parts(ticket.job, plan))
         if isinstance(step, Plan):
             return self._start_pass(self._store.chunks.advance(ticket, step))
         self._store.chunks.succeed(ticket, step)

@@ -8,7 +8,7 @@ from riskagg.copulas.base import CopulaEstimate, Derivatives
 from riskagg.copulas.elliptical import EllipticalCopula
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.elliptical_density import EllipticalDensity, Radial
-from riskagg.numerics.elliptical_likelihood import maximise_correlation
+from riskagg.numerics.elliptical_likelihood import CorrelationLikelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class GaussianCopula(EllipticalCopula):
     def fit(cls, sample: Sample, options: Any) -> CopulaEstimate:
         scores = sample.normal_scores
         radial = Radial(math.inf, sample.dimension)
-        found = maximise_correlation(scores, radial, sample.normal_score_correlation)
+        found = CorrelationLikelihood(scores, radial).maximise(sample.normal_score_correlation)
         log_likelihood = found.value + float((scores * scores).sum()) / 2
         copula = cls(sample.dimension, found.correlation)
         return CopulaEstimate(copula, log_likelihood, found.converged)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.elliptical_density import Radial
-from riskagg.numerics.elliptical_likelihood import maximise_correlation
+from riskagg.numerics.elliptical_likelihood import CorrelationLikelihood
 from riskagg.numerics.line_search import maximise_on_interval
 from riskagg.numerics.search_space import BOUNDARY_DISTANCE, DF_AXIS
 
@@ -31,7 +31,7 @@ class StudentProfile:
         if df not in self._visited:
             radial = Radial(df, self._sample.dimension)
             scores, univariate = self._sample.student_scores.student(df)
-            found = maximise_correlation(scores, radial, self._nearest_correlation(df))
+            found = CorrelationLikelihood(scores, radial).maximise(*self._starts(df))
             value = found.value + self._sample.count * radial.log_constant - univariate
             self._visited[df] = ProfilePoint(df, found.correlation, value, found.converged)
         return self._visited[df]
@@ -51,8 +51,14 @@ class StudentProfile:
         converged = best.converged and peak.converged
         return ProfilePoint(best.df, best.correlation, best.log_likelihood, converged)
 
-    def _nearest_correlation(self, df: float) -> Array:
-        if not self._visited:
-            return self._sample.normal_score_correlation
-        nearest = min(self._visited, key=lambda visited: abs(1 / visited - 1 / df))
-        return self._visited[nearest].correlation
+    def _starts(self, df: float) -> list[Array]:
+        """Try the line, in 1 / df, through the two nearest matrices found; then the nearest."""
+        nearest = sorted(self._visited.values(), key=lambda point: abs(1 / point.df - 1 / df))
+        if len(nearest) < 2:
+            return [nearest[0].correlation if nearest else self._sample.normal_score_correlation]
+        first, second = nearest[:2]
+        reach = min(max((1 / df - 1 / first.df) / (1 / second.df - 1 / first.df), -2), 1)
+        return [
+            first.correlation + reach * (second.correlation - first.correlation),
+            first.correlation,
+        ]

@@ -19,7 +19,7 @@ class Moments:
         with np.errstate(over="ignore", invalid="ignore"):
             mean = values.mean()
             deviations = values - mean
-            return cls(values.size, float(mean), float(np.square(deviations).sum()))
+            return cls(values.size, float(mean), float(deviations @ deviations))
 
     def to_array(self) -> Array:
         return np.array([self.count, self.mean, self.squared_deviations])

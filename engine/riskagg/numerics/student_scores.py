@@ -25,9 +25,9 @@ class StudentScores:
 
     def __init__(self, log_odds: Array) -> None:
         self._distances, places = np.unique(np.abs(log_odds), return_inverse=True)
-        self._places = places.reshape(log_odds.shape)
+        # Negative quantiles are looked up in the second half of a doubled table.
+        self._places = places.reshape(log_odds.shape) + self._distances.size * (log_odds < 0)
         self._counts = np.bincount(places.ravel()).astype(float)
-        self._signs = np.sign(log_odds)
         self._normal = StandardNormal().quantile(self._distances)
         self._inner = int(np.searchsorted(self._normal, LARGEST_INTERPOLATED_SCORE))
         warped = np.arcsinh(self._normal[: self._inner]) / np.arcsinh(LARGEST_INTERPOLATED_SCORE)
@@ -47,5 +47,5 @@ class StudentScores:
         return self._spread(sizes), float(self._counts @ distribution.log_density(sizes))
 
     def _spread(self, sizes: Array) -> Array:
-        result: Array = sizes.take(self._places) * self._signs
+        result: Array = np.concatenate([sizes, -sizes]).take(self._places)
         return result

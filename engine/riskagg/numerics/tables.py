@@ -1,7 +1,7 @@
 """Interpolation tables for maps from a copula's latent value to something costly.
 
 The grid is uniform in asinh(z), which is linear in the centre and logarithmic in the tails. Each
-cell holds the cubic through its four nearest nodes. A cell whose fourth differences show that the
+cell holds the cubic in z through its four nearest nodes. A cell whose fourth differences show that the
 cubic misses the tolerance holds NaN instead, as do the two cells that stand for everything outside
 the grid. Values that land there come from the exact function, so a kink or an overflow costs time
 and never accuracy.
@@ -21,9 +21,9 @@ GRID_LOG_ODDS = 20.7
 CELL_COUNTS = (1024, 4096, 16384)
 # A finer grid pays off once more than this share of the draws needs the exact function.
 LARGEST_EXACT_SHARE = 2e-3
-# The error of a four-point cubic in its middle cell is 3/128 of the fourth difference where the
-# map is smooth, and up to 1/6 of it beside a jump.
-ERROR_PER_FOURTH_DIFFERENCE = 1 / 6
+# The error of a four-point cubic in its middle cell, over width^4 times the fourth divided
+# difference, is 9/16 where the map is smooth and up to 4 beside a jump.
+ERROR_MULTIPLE = 4.0
 # Two nodes beyond each end give every cell its fourth differences.
 EXTRA_NODES = 2
 PROBABILITY_TOLERANCE = 1e-9
@@ -31,8 +31,11 @@ PROBABILITY_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    start: float
-    step: float
+    """A latent value is in cell `stretch * asinh(z) + shift`. Cell 0 is all that lies below."""
+
+    stretch: float
+    shift: float
+    nodes: Array
     log_odds: Array
 
     @property
@@ -48,8 +51,8 @@ def latent_grid(latent: Distribution, cells: int) -> Grid:
     ends = latent.quantile(np.array([-GRID_LOG_ODDS, GRID_LOG_ODDS]))
     start, end = np.sort(np.arcsinh(ends))
     step = (end - start) / cells
-    nodes = start + step * np.arange(-EXTRA_NODES, cells + EXTRA_NODES + 1)
-    return Grid(float(start), float(step), latent.log_odds(np.sinh(nodes)))
+    nodes = np.sinh(start + step * np.arange(-EXTRA_NODES, cells + EXTRA_NODES + 1))
+    return Grid(float(1 / step), float(1 - start / step), nodes, latent.log_odds(nodes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +73,17 @@ class Table:
 
     def interpolate(self, latent_values: Array) -> Array:
         """Return the cubic's value, or NaN where the table does not hold. This is the hot loop."""
-        position = np.arcsinh(latent_values)
-        position *= 1 / self.grid.step
-        position += 1 - self.grid.start / self.grid.step
-        scratch = np.floor(position)
-        with np.errstate(invalid="ignore"):
-            cell = scratch.astype(np.intp)
-            position -= scratch
-        result: Array = self.coefficients[3].take(cell, mode="clip")
-        for power in (2, 1, 0):
-            result *= position
-            result += self.coefficients[power].take(cell, mode="clip", out=scratch)
+        with np.errstate(over="ignore", invalid="ignore"):
+            # Single precision is enough to find the cell, as a cubic holds a little beyond its own.
+            position = np.arcsinh(latent_values.astype(np.float32))
+            position *= self.grid.stretch
+            position += self.grid.shift
+            cell = position.astype(np.intp)
+            result: Array = self.coefficients[3].take(cell, mode="clip")
+            scratch = np.empty_like(result)
+            for power in (2, 1, 0):
+                result *= latent_values
+                result += self.coefficients[power].take(cell, mode="clip", out=scratch)
         return result
 
 
@@ -90,8 +93,9 @@ def tabulate(latent: Distribution, function: ArrayMap, scale: float, tolerance: 
         grid = latent_grid(latent, cells)
         with np.errstate(over="ignore", invalid="ignore"):
             values = function(grid.log_odds)
-            coefficients = _cubics(values)
-            trusted = _within_tolerance(values, scale, tolerance)
+            coefficients, errors = _cubics(grid.nodes, values)
+            sizes = np.minimum(np.abs(values[2:-3]), np.abs(values[3:-2]))
+            trusted = np.isfinite(errors) & (errors <= tolerance * np.maximum(sizes, scale))
         if grid.cell_probabilities[~trusted].sum() <= LARGEST_EXACT_SHARE:
             break
     padded = np.full((4, cells + 2), np.nan)
@@ -105,16 +109,18 @@ def probability_table(latent: Distribution) -> Table:
     return tabulate(latent, special.expit, 1.0, PROBABILITY_TOLERANCE)
 
 
-def _cubics(values: Array) -> Array:
-    before, left, right, after = values[1:-4], values[2:-3], values[3:-2], values[4:-1]
-    quadratic = (before - 2 * left + right) / 2
-    cubic = (after - before + 3 * (left - right)) / 6
-    return np.array([left, right - left - quadratic - cubic, quadratic, cubic])
-
-
-def _within_tolerance(values: Array, scale: float, tolerance: float) -> Array:
-    fourth = np.abs(np.diff(values, 4))
-    error = ERROR_PER_FOURTH_DIFFERENCE * np.maximum(fourth[:-1], fourth[1:])
-    size = np.minimum(np.abs(values[2:-3]), np.abs(values[3:-2]))
-    result: Array = np.isfinite(error) & (error <= tolerance * np.maximum(size, scale))
-    return result
+def _cubics(nodes: Array, values: Array) -> tuple[Array, Array]:
+    """Return each cell's coefficients, lowest power first, and a bound on its error."""
+    differences = [values]
+    for order in range(1, 5):
+        differences.append(np.diff(differences[-1]) / (nodes[order:] - nodes[:-order]))
+    cells = nodes.size - 2 * EXTRA_NODES - 1
+    # Multiply out Newton's form, whose nodes start one before the cell.
+    coefficients = np.zeros((4, cells))
+    for order in (3, 2, 1, 0):
+        coefficients = np.roll(coefficients, 1, axis=0) - nodes[1 + order :][:cells] * coefficients
+        coefficients[0] += differences[order][1:][:cells]
+    fourth = np.abs(differences[4])
+    truncation = ERROR_MULTIPLE * np.maximum(fourth[:-1], fourth[1:]) * np.diff(nodes)[2:-2] ** 4
+    terms = np.abs(coefficients) * np.abs(nodes[2:-3]) ** np.arange(4)[:, None]
+    return coefficients, truncation + 4 * np.finfo(float).eps * terms.sum(axis=0)
