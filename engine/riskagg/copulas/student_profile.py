@@ -1,5 +1,6 @@
 """The t copula's profile likelihood: for each df, the best that any correlation matrix gives."""
 
+import math
 from dataclasses import dataclass
 
 from riskagg.copulas.sample import Sample
@@ -11,7 +12,8 @@ from riskagg.numerics.search_space import BOUNDARY_DISTANCE, DF_AXIS
 
 # The search in 1 / df starts around df = 7, which is typical of market data.
 FIRST_RECIPROCAL_DF = 0.15
-FIRST_STEP = 0.07
+# The first steps are a few standard errors long, and so is the change in the matrix.
+FIRST_STEP_TIMES_ROOT_SIZE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class StudentProfile:
             lambda reciprocal: self.at(1 / reciprocal).log_likelihood,
             (1 / DF_AXIS.upper, 1 / DF_AXIS.lower),
             FIRST_RECIPROCAL_DF,
-            FIRST_STEP,
+            FIRST_STEP_TIMES_ROOT_SIZE / math.sqrt(self._sample.log_odds.size),
         )
         gaussian = peak.point <= 1 / DF_AXIS.upper + BOUNDARY_DISTANCE
         best = self.at(DF_AXIS.upper if gaussian else 1 / peak.point)

@@ -105,8 +105,8 @@ class CorrelationLikelihood:
         halves[:, rows, columns] = np.linalg.solve(
             straight + crossed, directions[:, rows, columns].T
         ).T
-        result = directions - correlation @ (halves + halves.transpose(0, 2, 1)) @ correlation
-        return result
+        projected: Array = directions - correlation @ (halves + halves.mT) @ correlation
+        return projected
 
     def _line_search(
         self, current: CorrelationFit, step: Array, gain: float

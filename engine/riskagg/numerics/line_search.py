@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 MOST_EVALUATIONS = 100
 CONVERGED_GAIN = 1e-7
-# A parabola is trusted to judge the remaining gain once the three best points are this close in
-# log-likelihood, so that it describes the peak and not the flanks.
-TRUSTED_DROP = 0.5
+# A parabola misjudges the remaining gain by about the product of the drops from the best point to
+# the next two, times the square of the peak's skewness. It is trusted once that product is small.
+TRUSTED_DROPS = 1e-4
 SMALLEST_INTERVAL = 1e-7
 GOLDEN_SHARE = 0.381966
 
@@ -48,15 +48,20 @@ def _next_point(values: dict[float, float], bounds: tuple[float, float]) -> floa
     points = sorted(values)
     place = max(range(len(points)), key=lambda index: values[points[index]])
     if place == 0:
-        return _step_outward(points[0], points[1], bounds[0])
+        return _step_outward(values, points[:3], bounds[0])
     if place == len(points) - 1:
-        return _step_outward(points[-1], points[-2], bounds[1])
+        return _step_outward(values, points[:-4:-1], bounds[1])
     return _step_inside(values, *points[place - 1 : place + 2])
 
 
-def _step_outward(best: float, neighbour: float, limit: float) -> float | None:
+def _step_outward(values: dict[float, float], edge: list[float], limit: float) -> float | None:
+    """`edge` is the best point, which is the outermost, and then its neighbours."""
+    best, neighbour = edge[:2]
     if best != limit:
-        further = best + 2 * (best - neighbour)
+        offset = _parabola_peak(values, *edge)[0] if len(edge) == 3 else math.nan
+        # Aim past the parabola's peak, so as to have it between two points.
+        strides = 2 if math.isnan(offset) else min(max(1.5 * offset / (best - neighbour), 1), 10)
+        further = best + strides * (best - neighbour)
         return min(further, limit) if limit > best else max(further, limit)
     if abs(neighbour - best) <= 100 * SMALLEST_INTERVAL:
         return None
@@ -80,7 +85,7 @@ def _step_inside(
         return golden
     if gain > CONVERGED_GAIN:
         return best + offset
-    if values[best] - values[third] <= TRUSTED_DROP:
+    if (values[best] - values[second]) * (values[best] - values[third]) <= TRUSTED_DROPS:
         return None
     return best + (wider - best) / 20
 

@@ -24,9 +24,9 @@ class StudentScores:
     """
 
     def __init__(self, log_odds: Array) -> None:
-        self._distances, places = np.unique(np.abs(log_odds), return_inverse=True)
+        self._distances, places = _distinct(np.abs(log_odds))
         # Negative quantiles are looked up in the second half of a doubled table.
-        self._places = places.reshape(log_odds.shape) + self._distances.size * (log_odds < 0)
+        self._places = places + self._distances.size * (log_odds < 0)
         self._counts = np.bincount(places.ravel()).astype(float)
         self._normal = StandardNormal().quantile(self._distances)
         self._inner = int(np.searchsorted(self._normal, LARGEST_INTERPOLATED_SCORE))
@@ -49,3 +49,18 @@ class StudentScores:
     def _spread(self, sizes: Array) -> Array:
         result: Array = np.concatenate([sizes, -sizes]).take(self._places)
         return result
+
+
+def _distinct(rows: Array) -> tuple[Array, Array]:
+    """Return the sorted distinct values, and the place of each value among them.
+
+    Rows are sorted one by one, which is quicker than all together, and then merged.
+    """
+    orders = np.argsort(rows, axis=1)
+    ordered = np.take_along_axis(rows, orders, axis=1)
+    # Ranks without ties are the same in every row.
+    alike = bool((ordered == ordered[0]).all())
+    distinct, ordered_places = np.unique(ordered[:1] if alike else ordered, return_inverse=True)
+    places = np.empty_like(orders)
+    np.put_along_axis(places, orders, ordered_places, axis=1)
+    return distinct, places

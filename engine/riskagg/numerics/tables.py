@@ -1,10 +1,10 @@
 """Interpolation tables for maps from a copula's latent value to something costly.
 
 The grid is uniform in asinh(z), which is linear in the centre and logarithmic in the tails. Each
-cell holds the cubic in z through its four nearest nodes. A cell whose fourth differences show that the
-cubic misses the tolerance holds NaN instead, as do the two cells that stand for everything outside
-the grid. Values that land there come from the exact function, so a kink or an overflow costs time
-and never accuracy.
+cell holds the cubic in z through its four nearest nodes. A cell whose fourth differences show that
+the cubic misses the tolerance holds NaN instead, as do the two cells that stand for everything
+outside the grid. Values that land there come from the exact function, so a kink or an overflow
+costs time and never accuracy.
 """
 
 from dataclasses import dataclass
