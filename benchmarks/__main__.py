@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.harness import Report
 
-NAMES = ("var", "fit", "service")
+NAMES = ("var", "fit", "catalogue", "service")
 
 
 def main():

@@ -14,6 +14,12 @@ class Form(Enum):
     PLAIN = auto()
     VECTOR = auto()
     CORRELATION = auto()
+    # A row per observation and a column per factor.
+    POINTS = auto()
+    # Every factor once: by name for callers, by position in the engine.
+    FACTORS = auto()
+    # A list of dataclasses that declare their own fields.
+    RECORDS = auto()
 
 
 @dataclass(frozen=True)
@@ -39,4 +45,8 @@ DECLARED_DF = Declared("Degrees of freedom; need not be whole.", at_least=0.1, a
 DECLARED_CORRELATION = Declared(
     "A positive definite matrix, with rows and columns in the order of the factors.",
     Form.CORRELATION,
+)
+DECLARED_VALUES = Declared("The sample, in any order.", Form.VECTOR, above=-1e100, below=1e100)
+DECLARED_TAIL_OBSERVATIONS = Declared(
+    "How many extremes a tail index is taken from. A tenth of the sample by default.", at_least=5
 )

@@ -96,6 +96,22 @@ def test_changes_that_are_equal_as_quoted_stay_equal():
     assert np.unique(found.values).tolist() == [0.008]
 
 
+def test_long_gaps_are_warned_of_whether_filled_or_dropped():
+    series = [{"name": "close", "dataset": "stocks"}, {"name": "oil", "dataset": "oil"}]
+    joined = {"series": series, "transform": "log_return", "start": "2018-01-01"}
+    assert set(notices(observe(joined, missing="carry_forward"))) == {"gaps_filled"}
+    holed = {
+        "columns": ["a", "b"],
+        "rows": [[row, None if 5 < row < 30 else row] for row in range(40)],
+    }
+    filled = notices(observe(holed, transform="difference", missing="carry_forward"))
+    assert "'b' is carried forward over 24 rows, starting in row 7" in filled["long_gap_filled"]
+    assert (
+        "in row 6 to that in row 31"
+        in notices(observe(holed, transform="difference"))["long_change"]
+    )
+
+
 def test_prices_used_as_they_are_draw_a_warning():
     assert "'close'" in notices(observe({"dataset": "stocks"}))["looks_like_levels"]
     assert not observe({"dataset": "stocks"}, transform="log_return").notices

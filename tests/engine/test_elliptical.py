@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
+from riskagg.copulas.family import CopulaEstimate
 from riskagg.copulas.gaussian import GaussianCopula
 from riskagg.copulas.sample import Sample
 from riskagg.copulas.student_t import StudentTCopula
@@ -107,14 +108,17 @@ def test_standard_errors_match_the_sandwich_worked_out_by_brute_force():
         ("known_margins", inverse, 1e-3),
         ("full", sandwich, 0.01),
     ]:
-        found = [item.standard_error for item in assess(copula, sample, errors, scope).estimates]
+        found = [
+            item.standard_error
+            for item in assess(CopulaEstimate(copula, 0), sample, {}, errors, scope).estimates
+        ]
         np.testing.assert_allclose(found, np.sqrt(covariance.diagonal()), rtol=tolerance)
 
 
 def test_gaussian_standard_error_on_ranks_is_that_of_klaassen_and_wellner():
     sample = ranked_sample(GaussianCopula(2, np.array([[1, 0.8], [0.8, 1]])), 40_000)
-    copula = GaussianCopula.fit(sample, NoOptions()).copula
-    (estimate,) = assess(copula, sample, map(rank_error, sample.log_odds), "full").estimates
+    found = GaussianCopula.fit(sample, NoOptions())
+    (estimate,) = assess(found, sample, {}, map(rank_error, sample.log_odds), "full").estimates
     assert estimate.standard_error == pytest.approx((1 - 0.8**2) / 200, rel=0.03)
 
 

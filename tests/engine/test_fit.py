@@ -29,6 +29,9 @@ def test_candidates_keep_their_order_and_the_best_is_selected():
     assert [item["rank"] for item in result["candidates"]] == [2, 1, 3]
     assert (result["selected"], result["model_id"]) == (1, best["model_id"])
     assert result["model"]["copula"] == best["copula"]
+    (block,) = result["model"]["covariance"]
+    errors = [item["standard_error"] for item in best["parameters"]]
+    assert np.sqrt(np.diag(block["matrix"])) == pytest.approx(errors)
     assert best["aic"] == pytest.approx(4 - 2 * best["log_likelihood"])
     assert best["bic"] == pytest.approx(2 * np.log(800) - 2 * best["log_likelihood"])
     assert "estimating the margins" in result["standard_errors"]["description"]
@@ -122,15 +125,9 @@ def test_degenerate_columns_are_refused_by_name(third, words):
     assert all(word in message for word in words)
 
 
-def test_a_column_that_is_the_sum_of_others_fails_only_the_candidates_that_it_breaks():
+def test_a_column_that_is_the_sum_of_others_is_refused_by_name():
     request = fit_request(np.c_[SAMPLE, SAMPLE.sum(axis=1)], margins=[{"family": "normal"}])
-    assert (
-        "'a', 'b', 'c' are linearly dependent" in refusal(request | {"copulas": [GAUSSIAN]}).message
-    )
-    run = riskagg.run(request | {"copulas": [GAUSSIAN, {"family": "independence"}]})
-    failed = run.result["candidates"][0]
-    assert (failed["rank"], failed["copula"], run.result["selected"]) == (None, None, 1)
-    assert "candidate_failed" in codes(run.warnings)
+    assert "'a', 'b', 'c' are linearly dependent" in refusal(request).message
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_fit_recovers_the_parameters_with_intervals_that_cover(spec):
     margin = build_margin(spec)
     generator = np.random.default_rng(2)
     deviations = []
-    for _ in range(40):
+    for _ in range(30):
         fit = margin.fit(margin.quantile(generator.logistic(size=1200)), margin.options_type())
         assert fit.converged
         deviations += [

@@ -13,7 +13,7 @@ from riskagg.fields import NoOptions
 from riskagg.margins.empirical import EmpiricalMargin
 from riskagg.margins.normal import NormalMargin
 from riskagg.margins.skew_t import SkewTMargin
-from riskagg.margins.student_t import StudentTMargin
+from riskagg.margins.student_t import StudentTMargin, StudentTOptions
 from riskagg.numerics.standard import StandardNormal, StandardStudent
 
 RETURNS = np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))[:1500]
@@ -95,7 +95,7 @@ def test_normal_fit_is_the_closed_form():
 
 
 def test_t_fit_is_at_least_as_likely_as_scipys():
-    fit = StudentTMargin.fit(RETURNS, NoOptions())
+    fit = StudentTMargin.fit(RETURNS, StudentTOptions())
     reference = stats.t.fit(RETURNS)
     ours = stats.t.logpdf(RETURNS, fit.margin.df, fit.margin.location, fit.margin.scale).sum()
     assert fit.log_likelihood == pytest.approx(ours)
@@ -111,7 +111,7 @@ def test_fit_does_not_depend_on_units(shift, unit):
 
 @pytest.mark.parametrize("family", [StudentTMargin, SkewTMargin])
 def test_light_tails_stop_at_the_gaussian_limit(family):
-    fit = family.fit(np.random.default_rng(1).uniform(size=500), NoOptions())
+    fit = family.fit(np.random.default_rng(1).uniform(size=500), family.options_type())
     df = fit.estimates[-1]
     assert fit.converged
     assert (df.value, df.at_boundary, df.standard_error) == (1e6, True, None)
@@ -120,4 +120,4 @@ def test_light_tails_stop_at_the_gaussian_limit(family):
 def test_a_fit_that_collapses_onto_ties_is_refused():
     values = np.concatenate([np.zeros(300), RETURNS[:200]])
     with pytest.raises(InputError, match="300 of the 500 values equal 0"):
-        StudentTMargin.fit(values, NoOptions())
+        StudentTMargin.fit(values, StudentTOptions())

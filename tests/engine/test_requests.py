@@ -111,8 +111,9 @@ def test_a_download_over_the_limit_is_refused_with_the_limit():
 @pytest.mark.parametrize("kind", ANALYSES)
 def test_each_kinds_documented_example_runs_and_has_a_table(kind):
     result = riskagg.run({"kind": kind, **ANALYSES[kind].example}).result
-    for table in ANALYSES[kind].result_type.model_validate(result).tables():
-        assert {len(row) for row in table.rows} == {len(table.columns)}
+    tables = ANALYSES[kind].result_type.model_validate(result).tables()
+    assert tables[0].rows
+    assert all(len(row) == len(table.columns) for table in tables for row in table.rows)
 
 
 def test_the_public_names():

@@ -51,6 +51,16 @@ def test_it_uploads_the_files_that_the_request_names(run, tmp_path):
     assert (missing.returncode, "@simulated_markets.csv" in missing.stderr) == (2, True)
 
 
+def test_a_reading_option_settles_an_ambiguous_file(run, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "date,a\n" + "".join(f"01/0{month}/2024,{month**2}\n" for month in range(1, 7))
+    )
+    request = {"kind": "describe", "data": {"dataset": "@a.csv"}}
+    assert "date_order" in run(request, "--data", "a.csv").stderr
+    done = run(request, "--data", "a.csv", "--read", "a.csv:date_order=dmy", "--json")
+    assert json.loads(done.stdout)["result"]["last_date"] == "2024-06-01"
+
+
 def test_it_downloads_scenarios(run, tmp_path):
     run(
         {"kind": "simulate", "model": yoshiba()["model"], "scenarios": 7}, "--output", "out.parquet"

@@ -85,6 +85,19 @@ def test_japanese_names_survive(encoding):
     assert table.columns == ("日経平均", "rate")
 
 
+@pytest.mark.parametrize(
+    "months", ["Feb 2015,Jan 2015", "Feb-15,Jan-15", "201502,201501", "2/2015,1/2015"]
+)
+def test_months_are_dates_in_any_column(months):
+    table, _, _ = read("a,Month\n2,{}\n1,{}\n".format(*months.split(",")))
+    assert (table.values.tolist(), str(table.dates[0])) == ([[1, 2]], "2015-01-01")
+
+
+def test_a_file_with_no_dates_says_how_its_rows_are_ordered():
+    (notice,) = read("Trade Date,a\n45294,1\n45293,2\n")[2]
+    assert "oldest first. If 'Trade Date'" in notice.message
+
+
 def test_numbers_can_be_names_beside_a_date_column():
     assert read("date,2,10\n2024-01-12,1,2\n")[0].columns == ("2", "10")
 
@@ -108,6 +121,8 @@ def test_numbers_can_be_names_beside_a_date_column():
         (CLEAN.replace("01-15", "01-12"), "row 2 and again in row 3"),
         (CLEAN.replace("01-15", "02-30"), "Row 3 of column 'date'"),
         (with_dates("03/04/2020", "04/04/2020", "05/04/2020"), "date_order to dmy or mdy"),
+        ('a,b\n1,"2\n3,4\n', "quote in row 2"),
+        ('a,note\n1,"open\n' + "2,\n" * 9 + '3,"closed"\n', "quote in row 2"),
         ("a;b\n1,234;2\n5,678;3\n", "Set decimal"),
         ("a;b\n1,5;2.5\n", "Row 2 of column 'b'"),
         (CLEAN.replace("\n", "\nday,yen,percent\n", 1), "header_row"),

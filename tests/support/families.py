@@ -1,6 +1,7 @@
 """Examples of every family, ordinary and extreme. The first of each family is ordinary."""
 
 import numpy as np
+from scipy import stats
 
 from riskagg.analyses.schema.model import ModelSpec
 from tests.support.requests import INDEPENDENCE, elliptical, empirical, model, normal, student
@@ -12,6 +13,35 @@ CORRELATION = [[1, 0.6, -0.3], [0.6, 1, 0.1], [-0.3, 0.1, 1]]
 def skew(shape, df, location=0.0, scale=1.0):
     return student(df, location, scale) | {"family": "skew_t", "shape": shape}
 
+
+def gpd_sides(*parameters):
+    return dict(
+        zip(["lower_scale", "lower_shape", "upper_scale", "upper_shape"], parameters, strict=True)
+    )
+
+
+def archimedean(family, theta, flip=""):
+    return {"family": family, "theta": theta, "flip": list(flip)}
+
+
+def nested(order, *thetas):
+    return {"family": "nested_gumbel", "order": list(order), "thetas": list(thetas)}
+
+
+def mixture(*weighted):
+    components = [
+        {"weight": weight, "correlation": elliptical(rho)["correlation"]}
+        for weight, rho in weighted
+    ]
+    return {"family": "gaussian_mixture", "components": components}
+
+
+def empirical_copula(values, smoothing):
+    points = stats.rankdata(values, axis=0) / (len(values) + 1)
+    return {"family": "empirical", "points": points.tolist(), "smoothing": smoothing}
+
+
+POINTS = np.random.default_rng(6).multivariate_normal(np.zeros(3), CORRELATION, 300)
 
 MARGINS = [
     normal(0.5, 2),
@@ -25,6 +55,13 @@ MARGINS = [
     skew(-1000, 2),
     empirical(SAMPLE),
     empirical([3.0]),
+    empirical(SAMPLE) | {"family": "kernel", "bandwidth": 0.3},
+    empirical([*SAMPLE, 60.0]) | {"family": "kernel", "bandwidth": 0.02},
+    empirical([3.0]) | {"family": "kernel", "bandwidth": 1e-3},
+    empirical(SAMPLE) | {"family": "pareto_tails", "lower_index": 3.5, "upper_index": 5},
+    empirical(SAMPLE) | {"family": "pareto_tails", "lower_cutoff": 0, "upper_index": 0.6},
+    empirical(SAMPLE) | {"family": "gpd_tails"} | gpd_sides(0.8, 0.2, 1.1, 0.0),
+    empirical(SAMPLE) | {"family": "gpd_tails", "upper_cutoff": 0.9} | gpd_sides(1, -0.2, 1, 2),
 ]
 
 # Each entry is a dimension and a copula.
@@ -36,12 +73,39 @@ COPULAS = [
     (2, elliptical(0.9, 0.6)),
     (2, elliptical(0.2, 1e6)),
     (3, elliptical(CORRELATION, 3) | {"flip": ["b"]}),
+    (3, archimedean("clayton", 1.5)),
+    (3, archimedean("clayton", 2, flip="abc")),
+    *((2, archimedean("clayton", theta)) for theta in (0, 1e-9, 80, 1e15)),
+    (3, archimedean("gumbel", 1.8)),
+    (4, archimedean("gumbel", 1.4, flip="ac")),
+    *((2, archimedean("gumbel", theta)) for theta in (1, 1 + 1e-9, 60, 1e15)),
+    (3, archimedean("frank", 4)),
+    *((2, archimedean("frank", theta)) for theta in (-5, 0, 1e-9, -900, 1e15)),
+    (3, archimedean("joe", 2)),
+    *((2, archimedean("joe", theta)) for theta in (1, 1 + 1e-9, 70, 1e15)),
+    (3, nested("cab", 2.5, 1.4)),
+    (4, nested("badc", 3, 3, 1) | {"flip": ["a", "b", "c", "d"]}),
+    (3, nested("abc", 1e6, 1.2)),
+    (2, mixture((0.3, -0.6), (0.7, 0.7))),
+    (3, mixture((0.5, CORRELATION), (0.5, np.eye(3)), (0, CORRELATION))),
+    (3, {"family": "comonotonic"}),
+    (2, {"family": "comonotonic", "flip": ["a"]}),
+    (3, empirical_copula(POINTS, "beta")),
+    (2, empirical_copula(POINTS[:, :2].round(), "beta")),
+    (3, empirical_copula(POINTS, "none")),
 ]
 
 
 def label(example):
     spec = example[1] if isinstance(example, tuple) else example
     return "-".join(str(value) for value in spec.values() if not isinstance(value, list))
+
+
+def is_moderate(example):
+    """Whether its density exists, and is smooth enough for finite differences."""
+    spec = example[1]
+    strongest = max(abs(spec.get("theta", 0)), *spec.get("thetas", [0]))
+    return spec["family"] != "comonotonic" and spec.get("smoothing") != "none" and strongest < 10
 
 
 def first_of_each_family(examples):

@@ -36,6 +36,7 @@ MOST_SCENARIOS = 2_000_000_000
 VALUES_PER_CHUNK = 12_000_000
 # With fewer scenarios than this beyond a level, the standard errors are themselves unreliable.
 FEWEST_TAIL_SCENARIOS = 100
+FEWEST_TAIL_POINTS = 10
 
 
 class VarRequest(RandomRequest, ModelRequest):
@@ -191,7 +192,7 @@ class VarAnalysis(Analysis[VarRequest]):
         return np.concatenate(losses)
 
     def _measure(self, measure: Measure, tail: PooledTail) -> MeasureResult:
-        figure = tail.value_at_risk() if measure.kind == "var" else tail.expected_shortfall()
+        figure = tail.figure(measure.kind)
         positions = self._position_risks(measure)
         simple_sum = sum(position.standalone for position in positions)
         if not (math.isfinite(figure.value) and math.isfinite(simple_sum)):
@@ -232,6 +233,13 @@ class VarAnalysis(Analysis[VarRequest]):
                     f"figures and their standard errors are unreliable. Use at least {wanted:,}."
                 )
                 notices.append(Notice("few_tail_scenarios", message))
+            points = self._model.copula.point_count
+            if points is not None and points * (1 - level) < FEWEST_TAIL_POINTS:
+                message = (
+                    f"The empirical copula has {points:,} points, too few to show dependence at "
+                    f"the level {level}. Without smoothing it has no loss beyond its worst point."
+                )
+                notices.append(Notice("few_tail_observations", message))
         return notices
 
 

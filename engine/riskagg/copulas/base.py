@@ -1,18 +1,26 @@
 """What every copula provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
-from riskagg.copulas.sample import Sample
-from riskagg.errors import Notice
-from riskagg.fields import NoOptions
+from riskagg.errors import InputError
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.search_space import Axis
+from riskagg.numerics.estimates import Probability
+from riskagg.numerics.search_space import DIFFERENCE_STEP
 from riskagg.numerics.standard import Distribution
+
+# Some of a copula's factors, by position.
+Factors = frozenset[int]
+NO_FACTORS: Factors = frozenset()
+
+
+def flip_rows(log_odds: Array, flipped: Factors) -> Array:
+    result = log_odds.copy()
+    result[sorted(flipped)] *= -1
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,55 +43,39 @@ class Copula(ABC):
         """Return `count` columns of latent values."""
 
     @abstractmethod
-    def log_density(self, log_odds: Array) -> Array: ...
+    def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
+        """Return P(U <= u), with the inequality reversed for the factors in `above`."""
+
+    @abstractmethod
+    def marginal(self, factors: Sequence[int]) -> "Copula":
+        """Return the copula of some of the factors, in the order given."""
+
+    @abstractmethod
+    def kendall_tau(self) -> Array:
+        """Return the matrix for all pairs."""
+
+    def tail_dependence(self) -> Array:
+        """Return coefficients by [row's tail, column's tail, row, column]. Tail 1 is the upper."""
+        return np.multiply.outer(np.eye(2), np.eye(self.dimension))
+
+    def log_density(self, log_odds: Array) -> Array:
+        raise InputError("This copula has no density.")
+
+    def log_odds_gradient(self, log_odds: Array) -> Array:
+        """Return the derivative of the log-density with respect to each row."""
+        steps = DIFFERENCE_STEP * np.eye(self.dimension)[:, :, None]
+        rises = [
+            self.log_density(log_odds + step) - self.log_density(log_odds - step) for step in steps
+        ]
+        result: Array = np.array(rises) / (2 * DIFFERENCE_STEP)
+        return result
+
+    @property
+    def point_count(self) -> int | None:
+        """Return the size of the sample that the copula is made of, if it is."""
+        return None
 
     def sample(self, generator: np.random.Generator, count: int) -> Array:
         """Return `count` points as exact log-odds."""
         rows = zip(self.latents(), self.draw(generator, count), strict=True)
         return np.array([latent.log_odds(row) for latent, row in rows])
-
-
-@dataclass(frozen=True, eq=False)
-class CopulaEstimate:
-    copula: "CopulaFamily"
-    log_likelihood: float
-    converged: bool = True
-    notices: tuple[Notice, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Derivatives:
-    """The log-likelihood's derivatives along a family's axes, in search coordinates.
-
-    `scores` has a row per axis and a column per observation. `score_response(factor, shifts)`
-    is the change in the summed scores when that factor's log-odds move by each column of `shifts`.
-    """
-
-    scores: Array
-    information: Array
-    score_response: Callable[[int, Array], Array]
-
-
-@dataclass(frozen=True, eq=False)
-class CopulaFamily(Copula):
-    """A copula that callers can name. Subclasses are frozen dataclasses with `Declared` fields."""
-
-    family: ClassVar[str]
-    options_type: ClassVar[type] = NoOptions
-
-    @classmethod
-    @abstractmethod
-    def fit(cls, sample: Sample, options: Any) -> CopulaEstimate:
-        """Maximise the likelihood. `options` is an instance of `options_type`."""
-
-    def axes(self, names: Sequence[str]) -> list[Axis]:
-        """Return the parameters that a fit estimates, named after the factors in `names`."""
-        return []
-
-    def parameter_values(self) -> Array:
-        """Return the parameters in the order of `axes`."""
-        return np.empty(0)
-
-    def derivatives(self, sample: Sample) -> Derivatives:
-        nothing = np.empty((0, sample.count))
-        return Derivatives(nothing, np.empty((0, 0)), lambda _, shifts: nothing @ shifts)

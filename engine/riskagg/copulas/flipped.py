@@ -1,11 +1,13 @@
 """Replacing u by 1 - u for some factors. Families know nothing of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from riskagg.copulas.base import Copula
+from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
 from riskagg.numerics.arrays import Array
+from riskagg.numerics.estimates import Probability
 from riskagg.numerics.standard import Distribution
 
 
@@ -22,16 +24,10 @@ class Mirrored:
         return self.original.quantile(-log_odds)
 
 
-def flip_rows(log_odds: Array, flipped: frozenset[int]) -> Array:
-    result = log_odds.copy()
-    result[sorted(flipped)] *= -1
-    return result
-
-
 @dataclass(frozen=True, eq=False)
 class FlippedCopula(Copula):
     original: Copula
-    flipped: frozenset[int]
+    flipped: Factors
 
     def latents(self) -> list[Distribution]:
         return [
@@ -45,6 +41,34 @@ class FlippedCopula(Copula):
     def log_density(self, log_odds: Array) -> Array:
         return self.original.log_density(flip_rows(log_odds, self.flipped))
 
+    def log_odds_gradient(self, log_odds: Array) -> Array:
+        gradient = self.original.log_odds_gradient(flip_rows(log_odds, self.flipped))
+        return flip_rows(gradient, self.flipped)
 
-def flip(copula: Copula, flipped: frozenset[int]) -> Copula:
+    def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
+        return self.original.cdf(flip_rows(log_odds, self.flipped), above ^ self.flipped)
+
+    def marginal(self, factors: Sequence[int]) -> Copula:
+        kept = frozenset(place for place, factor in enumerate(factors) if factor in self.flipped)
+        return flip(self.original.marginal(factors), kept)
+
+    def kendall_tau(self) -> Array:
+        return flip_matrix(self.original.kendall_tau(), self.flipped)
+
+    def tail_dependence(self) -> Array:
+        coefficients, flipped = self.original.tail_dependence().copy(), sorted(self.flipped)
+        coefficients[:, :, flipped, :] = coefficients[::-1, :, flipped, :]
+        coefficients[:, :, :, flipped] = coefficients[:, ::-1, :, flipped]
+        return coefficients
+
+    @property
+    def point_count(self) -> int | None:
+        return self.original.point_count
+
+
+def flip(copula: Copula, flipped: Factors) -> Copula:
     return FlippedCopula(copula.dimension, copula, flipped) if flipped else copula
+
+
+def flip_matrix(matrix: Array, flipped: Factors) -> Array:
+    return flip_rows(flip_rows(matrix, flipped).T, flipped)

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from riskagg.copulas.base import CopulaEstimate, Derivatives
+from riskagg.copulas.correlation_fits import starting_correlation
 from riskagg.copulas.elliptical import EllipticalCopula
+from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, Derivatives, Held
 from riskagg.copulas.sample import Sample
+from riskagg.numerics.arrays import Array
 from riskagg.numerics.elliptical_density import EllipticalDensity, Radial
 from riskagg.numerics.elliptical_likelihood import CorrelationLikelihood
 
@@ -22,20 +24,29 @@ class GaussianCopula(EllipticalCopula):
         return Radial(math.inf, self.dimension)
 
     @classmethod
-    def fit(cls, sample: Sample, options: Any) -> CopulaEstimate:
+    def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:
         scores = sample.normal_scores
-        radial = Radial(math.inf, sample.dimension)
-        found = CorrelationLikelihood(scores, radial).maximise(sample.normal_score_correlation)
+        start, mask = starting_correlation(sample, held)
+        found = CorrelationLikelihood(scores, Radial(math.inf, sample.dimension), mask).maximise(
+            start
+        )
         log_likelihood = found.value + float((scores * scores).sum()) / 2
-        copula = cls(sample.dimension, found.correlation)
-        return CopulaEstimate(copula, log_likelihood, found.converged)
+        return CopulaEstimate(
+            cls(sample.dimension, found.correlation), log_likelihood, found.converged
+        )
+
+    def scores(self, sample: Sample) -> Array:
+        return self.density_of(sample).correlation_scores()
 
     def derivatives(self, sample: Sample) -> Derivatives:
-        density = EllipticalDensity(
-            self.radial, self.correlation, sample.normal_scores, sample.log_odds
-        )
+        density = self.density_of(sample)
         return Derivatives(
             density.correlation_scores(),
             density.correlation_information(),
             density.correlation_score_response,
+        )
+
+    def density_of(self, sample: Sample) -> EllipticalDensity:
+        return EllipticalDensity(
+            self.radial, self.correlation, sample.normal_scores, sample.log_odds
         )

@@ -1,13 +1,17 @@
 """The independence copula."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from riskagg.copulas.base import CopulaEstimate, CopulaFamily
+from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
+from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
+from riskagg.numerics.estimates import Probability
 from riskagg.numerics.standard import Distribution, StandardNormal
 
 
@@ -18,7 +22,7 @@ class IndependenceCopula(CopulaFamily):
     family = "independence"
 
     @classmethod
-    def fit(cls, sample: Sample, options: Any) -> CopulaEstimate:
+    def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:
         return CopulaEstimate(cls(sample.dimension), log_likelihood=0.0)
 
     def latents(self) -> list[Distribution]:
@@ -29,3 +33,12 @@ class IndependenceCopula(CopulaFamily):
 
     def log_density(self, log_odds: Array) -> Array:
         return np.zeros(log_odds.shape[1])
+
+    def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
+        return Probability.exact(special.expit(flip_rows(log_odds, above)).prod(axis=0))
+
+    def marginal(self, factors: Sequence[int]) -> Copula:
+        return IndependenceCopula(len(factors))
+
+    def kendall_tau(self) -> Array:
+        return np.eye(self.dimension)

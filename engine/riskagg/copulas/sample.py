@@ -7,9 +7,11 @@ from itertools import compress
 
 import numpy as np
 
+from riskagg.copulas.base import NO_FACTORS, Factors, flip_rows
 from riskagg.errors import InputError, listed
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.correlation import scale_to_correlation
+from riskagg.numerics.concordance import Concordance
+from riskagg.numerics.correlation import scale_to_correlation, upper_triangle
 from riskagg.numerics.student_scores import StudentScores
 
 SINGULAR_EIGENVALUE = 1e-10
@@ -30,6 +32,51 @@ class Sample:
     def count(self) -> int:
         return int(self.log_odds.shape[1])
 
+    def flipped(self, factors: Factors) -> "Sample":
+        return Sample(flip_rows(self.log_odds, factors), self.names) if factors else self
+
+    def of_factors(self, factors: Sequence[int]) -> "Sample":
+        return Sample(self.log_odds[list(factors)], [self.names[factor] for factor in factors])
+
+    @cached_property
+    def concordance(self) -> Concordance:
+        return Concordance(self.log_odds)
+
+    def mean_tau(self, pairs: Sequence[tuple[int, int]]) -> tuple[float, Array]:
+        """Return the pairs' mean Kendall's tau, and each observation's influence on it."""
+        total, influence = 0.0, np.zeros(self.count)
+        for pair in pairs:
+            tau, on_tau = self.concordance.pair(*pair)
+            total += tau
+            influence += on_tau
+        return total / len(pairs), influence / len(pairs)
+
+    @cached_property
+    def rough_tau(self) -> float:
+        """Return a quick guess at the mean tau, for a search to start from."""
+        return float(
+            np.mean(np.arcsin(np.clip(upper_triangle(self._rough_correlation), -1, 1))) * 2 / np.pi
+        )
+
+    @cached_property
+    def promising_flips(self) -> list[Factors]:
+        """Return the flips under which a family with only positive dependence stands a chance.
+
+        They line the factors up with their first principal component, one way or the other. With
+        more than two factors, flipping none and flipping all are tried as well.
+        """
+        component = np.linalg.eigh(self._rough_correlation).eigenvectors[:, -1]
+        everything = frozenset(range(self.dimension))
+        against = frozenset(np.flatnonzero(component * component[0] < 0).tolist())
+        plain = [NO_FACTORS, everything] if self.dimension > 2 else []
+        return list(dict.fromkeys([*plain, against, everything - against]))
+
+    @cached_property
+    def _rough_correlation(self) -> Array:
+        """Log-odds are close enough to normal scores, once an outlier's pull is limited."""
+        limited = np.clip(self.log_odds, -8, 8)
+        return scale_to_correlation(limited @ limited.T)
+
     @cached_property
     def student_scores(self) -> StudentScores:
         return StudentScores(self.log_odds)
@@ -40,13 +87,14 @@ class Sample:
 
     @cached_property
     def normal_score_correlation(self) -> Array:
-        """Return the start of a correlation fit. Collinear factors leave it with no maximum."""
-        correlation = scale_to_correlation(self.normal_scores @ self.normal_scores.T)
-        eigenvalues, vectors = np.linalg.eigh(correlation)
-        if eigenvalues[0] > SINGULAR_EIGENVALUE:
-            return correlation
-        involved = compress(self.names, np.abs(vectors[:, 0]) > 1e-4)
-        raise InputError(
-            f"The columns {listed(involved)} are linearly dependent: one follows from the others. "
-            f"Leave it out by listing the others in series."
-        )
+        return scale_to_correlation(self.normal_scores @ self.normal_scores.T)
+
+    def require_full_rank(self) -> None:
+        """Refuse collinear factors: the best copula for them has no density."""
+        eigenvalues, vectors = np.linalg.eigh(self.normal_score_correlation)
+        if eigenvalues[0] <= SINGULAR_EIGENVALUE:
+            involved = compress(self.names, np.abs(vectors[:, 0]) > 1e-4)
+            raise InputError(
+                f"The columns {listed(involved)} are linearly dependent: one follows from the "
+                f"others. Leave it out by listing the others in series."
+            )

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from riskagg.copulas.correlation_fits import starting_correlation
+from riskagg.copulas.family import NOTHING_HELD, Held
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.elliptical_density import Radial
@@ -25,15 +27,16 @@ class ProfilePoint:
 
 
 class StudentProfile:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, held: Held = NOTHING_HELD) -> None:
         self._sample = sample
+        self._start, self._mask = starting_correlation(sample, held)
         self._visited: dict[float, ProfilePoint] = {}
 
     def at(self, df: float) -> ProfilePoint:
         if df not in self._visited:
             radial = Radial(df, self._sample.dimension)
             scores, univariate = self._sample.student_scores.student(df)
-            found = CorrelationLikelihood(scores, radial).maximise(*self._starts(df))
+            found = CorrelationLikelihood(scores, radial, self._mask).maximise(*self._starts(df))
             value = found.value + self._sample.count * radial.log_constant - univariate
             self._visited[df] = ProfilePoint(df, found.correlation, value, found.converged)
         return self._visited[df]
@@ -57,9 +60,11 @@ class StudentProfile:
         """Try the line, in 1 / df, through the two nearest matrices found; then the nearest."""
         nearest = sorted(self._visited.values(), key=lambda point: abs(1 / point.df - 1 / df))
         if len(nearest) < 2:
-            return [nearest[0].correlation if nearest else self._sample.normal_score_correlation]
+            return [nearest[0].correlation if nearest else self._start]
         first, second = nearest[:2]
-        reach = min(max((1 / df - 1 / first.df) / (1 / second.df - 1 / first.df), -2), 1)
+        reach = min(
+            max((1 / df - 1 / first.df) / (1 / second.df - 1 / first.df or math.inf), -2), 1
+        )
         return [
             first.correlation + reach * (second.correlation - first.correlation),
             first.correlation,

@@ -1,13 +1,15 @@
 """The Student t copula."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
+from scipy import special
 
-from riskagg.copulas.base import CopulaEstimate, Derivatives
 from riskagg.copulas.elliptical import EllipticalCopula
+from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, Derivatives, Held
 from riskagg.copulas.sample import Sample
 from riskagg.copulas.student_profile import StudentProfile
 from riskagg.fields import DECLARED_DF
@@ -32,23 +34,40 @@ class StudentTCopula(EllipticalCopula):
         return Radial(self.df, self.dimension)
 
     @classmethod
-    def fit(cls, sample: Sample, options: Any) -> CopulaEstimate:
-        best = StudentProfile(sample).maximise()
+    def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:
+        profile = StudentProfile(sample, held)
+        held_df = held.get(math.comb(sample.dimension, 2))
+        best = profile.maximise() if held_df is None else profile.at(held_df)
         copula = cls(sample.dimension, best.correlation, best.df)
         return CopulaEstimate(copula, best.log_likelihood, best.converged)
 
-    def axes(self, names: Sequence[str]) -> list[Axis]:
-        return [*super().axes(names), DF_AXIS]
+    @classmethod
+    def axes(cls, names: Sequence[str], options: Any) -> list[Axis]:
+        return [*super().axes(names, options), DF_AXIS]
 
     def parameter_values(self) -> Array:
         return np.append(super().parameter_values(), self.df)
 
+    def with_parameter_values(self, values: Array) -> Self | None:
+        copula = super().with_parameter_values(values)
+        return copula and replace(copula, df=float(values[-1]))
+
+    def tail_dependence(self) -> Array:
+        correlations = np.multiply.outer([[1, -1], [-1, 1]], self.correlation)
+        with np.errstate(divide="ignore"):
+            distances = np.sqrt((self.df + 1) * (1 - correlations) / (1 + correlations))
+        result: Array = 2 * special.stdtr(self.df + 1, -distances)
+        return result
+
+    def scores(self, sample: Sample) -> Array:
+        step, (below, here, above) = self._neighbours(sample)
+        return np.vstack(
+            [here.correlation_scores(), (above.log_density - below.log_density) / (2 * step)]
+        )
+
     def derivatives(self, sample: Sample) -> Derivatives:
         """Differentiate in closed form for the correlations, and numerically for 1 / df."""
-        step = min(RECIPROCAL_DF_STEP, 0.5 / self.df)
-        below, here, above = (
-            self._density(sample, 1 / (1 / self.df + offset)) for offset in (-step, 0, step)
-        )
+        step, (below, here, above) = self._neighbours(sample)
         df_scores = (above.log_density - below.log_density) / (2 * step)
         df_slopes = (above.log_odds_gradient - below.log_odds_gradient) / (2 * step)
         mixed = (below.correlation_gradient() - above.correlation_gradient()) / (2 * step)
@@ -66,7 +85,12 @@ class StudentTCopula(EllipticalCopula):
             np.vstack([here.correlation_scores(), df_scores]), information, score_response
         )
 
-    def _density(self, sample: Sample, df: float) -> EllipticalDensity:
-        scores, _ = sample.student_scores.student(df)
-        radial = Radial(df, self.dimension)
-        return EllipticalDensity(radial, self.correlation, scores, sample.log_odds)
+    def density_of(self, sample: Sample) -> EllipticalDensity:
+        scores, _ = sample.student_scores.student(self.df)
+        return EllipticalDensity(self.radial, self.correlation, scores, sample.log_odds)
+
+    def _neighbours(self, sample: Sample) -> tuple[float, list[EllipticalDensity]]:
+        """Return a step in 1 / df, and the densities one step below, here, and one above."""
+        step = min(RECIPROCAL_DF_STEP, 0.5 / self.df)
+        dfs = (1 / (1 / self.df + offset) for offset in (-step, 0, step))
+        return step, [replace(self, df=df).density_of(sample) for df in dfs]

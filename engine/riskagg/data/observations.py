@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from riskagg.data.long_gaps import long_change_notices, long_fill_notices
 from riskagg.data.panel import Frequency, Panel
 from riskagg.data.table import Table
 from riskagg.data.transforms import Transform, changes, looks_like_levels
@@ -43,6 +44,11 @@ class Observations:
     def count(self) -> int:
         return int(self.values.shape[1])
 
+    def extent(self) -> dict[str, Any]:
+        """Return how a result says what it was computed from."""
+        first, last = (None, None) if self.dates is None else self.dates[[0, -1]].tolist()
+        return {"observations": self.count, "first_date": first, "last_date": last}
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -62,6 +68,8 @@ class Selection:
         rows = zip(self.series, used.values, strict=True)
         values = np.array([self._transformed(series, row, used) for series, row in rows])
         notices += self._transform_notices(values)
+        if self._lead:
+            notices += long_change_notices(used)
         dates = used.labels[self._lead :] if used.dated else None
         names = tuple(series.name for series in self.series)
         return Observations(names, values, dates, tuple(notices))
@@ -121,14 +129,16 @@ class Selection:
         if self.missing != "carry_forward":
             return self._dropped_notices(gaps)
         unfilled = joined.carried_forward().take(span).gaps
-        return self._dropped_notices(unfilled) + self._carried_notices(gaps & ~unfilled)
+        filled = gaps & ~unfilled
+        long_fills = long_fill_notices([series.name for series in self.series], relevant, filled)
+        return self._dropped_notices(unfilled) + self._carried_notices(filled) + long_fills
 
     def _dropped_notices(self, gaps: Array) -> list[Notice]:
         dropped = int(gaps.any(axis=0).sum())
         if not dropped:
             return []
         names = listed(self._names_where(gaps.any(axis=1)))
-        message = f"Dropped {dropped} of {gaps.shape[1]} rows in the period, for gaps in {names}."
+        message = f"Dropped {dropped} of {gaps.shape[1]} rows, for gaps in {names}."
         return [Notice("rows_dropped", message)]
 
     def _carried_notices(self, filled: Array) -> list[Notice]:

@@ -26,14 +26,18 @@ def check_observations(names: Sequence[str], values: Array) -> list[Notice]:
             f"There are {count} observations, and a fit of {len(names)} factor(s) needs at least "
             f"{needed}."
         )
+    refuse_constant_columns(names, values)
+    _refuse_perfect_dependence(names, values)
+    return _size_notices(count) + _tie_notices(names, values)
+
+
+def refuse_constant_columns(names: Sequence[str], values: Array) -> None:
     constant = [name for name, row in zip(names, values, strict=True) if row.min() == row.max()]
     if constant:
         raise InputError(
-            f"A constant column has no distribution to fit: {listed(constant)}. Leave it out by "
+            f"A constant column has no distribution: {listed(constant)}. Leave it out by "
             f"listing the others in series."
         )
-    _refuse_perfect_dependence(names, values)
-    return _size_notices(count) + _tie_notices(names, values)
 
 
 def reach_notices(name: str, log_odds: Array) -> list[Notice]:

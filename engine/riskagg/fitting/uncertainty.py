@@ -6,12 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from riskagg.copulas.base import CopulaFamily, Derivatives
+from riskagg.copulas.elliptical import EllipticalCopula
+from riskagg.copulas.family import CopulaEstimate, CopulaFamily, Derivatives, Held
+from riskagg.copulas.likelihood import CopulaLikelihood
 from riskagg.copulas.sample import Sample
 from riskagg.errors import Notice
 from riskagg.margins.base import MarginError
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.estimates import FLAT_LIKELIHOOD, Estimate, invert_information, list_estimates
+from riskagg.numerics.estimates import FLAT_LIKELIHOOD, MOST_SCORES, Estimate, invert_information
+from riskagg.numerics.maximisation import MOST_NUMERICAL_PARAMETERS
 from riskagg.numerics.search_space import SearchSpace
 
 Scope = Literal["full", "known_margins", "none"]
@@ -35,56 +38,112 @@ SCOPE_DESCRIPTIONS: dict[Scope, str] = {
     ),
 }
 
-# The work grows with the square of the first, and the memory with the second.
+JOINT_DESCRIPTION = (
+    "All standard errors come from the observed information of the joint likelihood, so each "
+    "includes the error of all the other parameters. They take observations as independent and "
+    "identically distributed, and the families as right."
+)
+
+# The work grows with the square of this.
 MOST_PARAMETERS = 2100
-MOST_SCORES = 10_000_000
 TOO_LARGE = Notice(
     "no_standard_errors",
-    f"There are no standard errors. They are computed for up to {MOST_PARAMETERS:,} parameters, "
-    f"and up to {MOST_SCORES:,} parameters times observations.",
+    f"There are no standard errors. They are computed for up to {MOST_PARAMETERS:,} parameters "
+    f"({MOST_NUMERICAL_PARAMETERS} in a mixture), and {MOST_SCORES:,} parameters times "
+    "observations.",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
+    """`covariance` is that of the estimates that have a standard error."""
+
     estimates: tuple[Estimate, ...]
+    covariance: Array | None = None
     notices: tuple[Notice, ...] = ()
 
 
 def assess(
-    copula: CopulaFamily, sample: Sample, margin_errors: Iterable[MarginError], scope: Scope
+    found: CopulaEstimate,
+    sample: Sample,
+    held: Held,
+    margin_errors: Iterable[MarginError],
+    scope: Scope,
 ) -> Uncertainty:
-    space = SearchSpace(copula.axes(sample.names))
-    values = copula.parameter_values()
-    point = space.encode(values)
-    free = ~space.on_boundary(point)
-    errors = np.full(values.size, np.nan)
-    notices = []
-    if scope != "none" and free.any():
-        covariance = _covariance(copula, sample, margin_errors if scope == "full" else None, free)
-        if isinstance(covariance, Notice):
-            notices.append(covariance)
-        else:
-            errors[free] = np.sqrt(covariance.diagonal()) * np.abs(space.slopes(point)[free])
-    names = [axis.name for axis in space.axes]
-    return Uncertainty(list_estimates(names, values, ~free, errors), tuple(notices))
+    free = free_places(found.copula, sample.names, held)
+    covariance = None
+    if scope != "none" and free.size:
+        covariance = _covariance(found, sample, free, margin_errors if scope == "full" else None)
+    return describe_estimates(found.copula, sample.names, held, free, covariance)
+
+
+def free_places(copula: CopulaFamily, names: Sequence[str], held: Held) -> Array:
+    """Return the places of the parameters that are neither held nor on a boundary."""
+    inside = ~copula.on_boundary(SearchSpace(copula.axes(names, copula.options)))
+    inside[list(held)] = False
+    return np.flatnonzero(inside)
+
+
+def describe_estimates(
+    copula: CopulaFamily,
+    names: Sequence[str],
+    held: Held,
+    free: Array,
+    covariance: Array | Notice | None,
+) -> Uncertainty:
+    """`covariance` is that of the free search coordinates, or the reason why there is none."""
+    space, values = SearchSpace(copula.axes(names, copula.options)), copula.parameter_values()
+    errors: dict[int, float | None] = dict.fromkeys(free.tolist())
+    natural = None
+    if isinstance(covariance, np.ndarray):
+        slopes = space.slopes(space.encode(values))[free]
+        natural = covariance * np.outer(slopes, slopes)
+        errors = dict(zip(errors, np.sqrt(natural.diagonal()).tolist(), strict=True))
+    estimates = tuple(
+        Estimate(
+            axis.name,
+            value,
+            errors.get(place),
+            place not in errors and place not in held,
+            place in held,
+        )
+        for place, (axis, value) in enumerate(zip(space.axes, values.tolist(), strict=True))
+    )
+    return Uncertainty(estimates, natural, (covariance,) if isinstance(covariance, Notice) else ())
 
 
 def _covariance(
-    copula: CopulaFamily, sample: Sample, margin_errors: Iterable[MarginError] | None, free: Array
+    found: CopulaEstimate, sample: Sample, free: Array, margin_errors: Iterable[MarginError] | None
 ) -> Array | Notice:
-    """Return the covariance of the free coordinates, or the reason why there is none."""
-    if free.size > MOST_PARAMETERS or free.size * sample.count > MOST_SCORES:
+    size = found.copula.parameter_values().size
+    most = (
+        MOST_PARAMETERS if isinstance(found.copula, EllipticalCopula) else MOST_NUMERICAL_PARAMETERS
+    )
+    if size > most or max(size, sample.dimension) * sample.count > MOST_SCORES:
         return TOO_LARGE
-    derivatives = copula.derivatives(sample)
-    inverse = invert_information(derivatives.information[np.ix_(free, free)])
-    if inverse is None:
-        return FLAT_LIKELIHOOD
-    if margin_errors is None:
-        return inverse
-    contributions = _score_contributions(derivatives, list(margin_errors))[free]
-    result: Array = inverse @ (contributions @ contributions.T) @ inverse
-    return result
+    likelihood = CopulaLikelihood(found.copula, sample, free)
+    by_likelihood = np.array([place not in found.influence for place in free.tolist()])
+    influence = np.zeros((free.size, sample.count))
+    for row, place, slope in zip(
+        influence, free.tolist(), likelihood.space.slopes(likelihood.start), strict=True
+    ):
+        row += found.influence.get(place, 0.0) / slope
+    if by_likelihood.any():
+        derivatives = likelihood.derivatives()
+        own = derivatives.along(np.flatnonzero(by_likelihood))
+        inverse = invert_information(own.information)
+        if inverse is None or margin_errors is None:
+            return FLAT_LIKELIHOOD if inverse is None else inverse
+        # A parameter found by likelihood also inherits the error of those found before it.
+        inherited = (
+            derivatives.information[np.ix_(by_likelihood, ~by_likelihood)]
+            @ influence[~by_likelihood]
+        )
+        influence[by_likelihood] = inverse @ (
+            _score_contributions(own, list(margin_errors)) - inherited
+        )
+    covariance: Array = influence @ influence.T
+    return covariance if np.isfinite(covariance).all() else FLAT_LIKELIHOOD
 
 
 def _score_contributions(derivatives: Derivatives, margin_errors: Sequence[MarginError]) -> Array:

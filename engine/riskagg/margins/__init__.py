@@ -2,7 +2,10 @@
 
 from riskagg.margins.base import Margin
 from riskagg.margins.empirical import EmpiricalMargin
+from riskagg.margins.gpd_tails import GpdTailsMargin
+from riskagg.margins.kernel import KernelMargin
 from riskagg.margins.normal import NormalMargin
+from riskagg.margins.pareto_tails import ParetoTailsMargin
 from riskagg.margins.skew_t import SkewTMargin
 from riskagg.margins.student_t import StudentTMargin
 
@@ -11,4 +14,7 @@ MARGIN_FAMILIES: tuple[type[Margin], ...] = (
     StudentTMargin,
     SkewTMargin,
     EmpiricalMargin,
+    KernelMargin,
+    ParetoTailsMargin,
+    GpdTailsMargin,
 )

@@ -10,7 +10,7 @@ import numpy as np
 from riskagg.errors import Notice
 from riskagg.fields import NoOptions
 from riskagg.numerics.arrays import Array, ArrayMap
-from riskagg.numerics.estimates import Estimate
+from riskagg.numerics.estimates import Estimate, information_criteria
 from riskagg.numerics.quadrature import probability_rule
 from riskagg.numerics.standard import Distribution
 from riskagg.numerics.tables import tabulate
@@ -54,7 +54,8 @@ class MarginError:
 class MarginFit:
     """A fitted margin and the pseudo-observations that it gives the copula, as log-odds.
 
-    Without an `error`, the margin errs as ranks do.
+    Without an `error`, the margin errs as ranks do. `covariance` is that of the estimates that
+    have a standard error; without it, they are uncorrelated.
     """
 
     margin: "Margin"
@@ -63,7 +64,14 @@ class MarginFit:
     log_likelihood: float | None = None
     converged: bool = True
     error: MarginError | None = None
+    covariance: Array | None = None
     notices: tuple[Notice, ...] = ()
+
+    @property
+    def bic(self) -> float:
+        if self.log_likelihood is None:
+            return math.inf
+        return information_criteria(self.estimates, self.log_likelihood, self.log_odds.size)[1]
 
 
 class Margin(ABC):
@@ -89,6 +97,10 @@ class Margin(ABC):
     def tails(self) -> tuple[Tail, Tail]:
         """Return the lower and the upper tail."""
         return Tail(), Tail()
+
+    @property
+    def has_atoms(self) -> bool:
+        return False
 
     @property
     def spread(self) -> float:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import special
 
-from riskagg.fields import Declared, Form
+from riskagg.fields import DECLARED_VALUES
 from riskagg.margins.base import Margin, MarginFit
 from riskagg.numerics.arrays import Array, ArrayMap
 from riskagg.numerics.ranks import rank_log_odds
@@ -24,7 +24,7 @@ class EmpiricalMargin(Margin):
 
     family = "empirical"
 
-    values: Annotated[Array, Declared("The sample, in any order.", Form.VECTOR)]
+    values: Annotated[Array, DECLARED_VALUES]
 
     @classmethod
     def fit(cls, values: Array, options: Any) -> MarginFit:
@@ -33,6 +33,10 @@ class EmpiricalMargin(Margin):
     @cached_property
     def ordered(self) -> Array:
         return np.sort(self.values)
+
+    @property
+    def has_atoms(self) -> bool:
+        return True
 
     def log_odds(self, values: Array) -> Array:
         at_or_below = np.searchsorted(self.ordered, values, side="right")

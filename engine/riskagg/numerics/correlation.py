@@ -18,6 +18,23 @@ def smallest_eigenvalue(matrix: Array) -> float:
     return float(np.linalg.eigvalsh(matrix)[0])
 
 
+def is_positive_definite(matrix: Array) -> bool:
+    return smallest_eigenvalue(matrix) > SMALLEST_EIGENVALUE
+
+
+def upper_triangle(matrix: Array) -> Array:
+    result: Array = matrix[np.triu_indices(len(matrix), 1)]
+    return result
+
+
+def correlation_from(entries: Array, dimension: int) -> Array:
+    """Return the matrix whose upper triangle, row by row, starts `entries`."""
+    rows, columns = np.triu_indices(dimension, 1)
+    matrix = np.eye(dimension)
+    matrix[rows, columns] = matrix[columns, rows] = entries[: rows.size]
+    return matrix
+
+
 def scale_to_correlation(covariance: Array) -> Array:
     deviations = np.sqrt(np.diag(covariance))
     correlation: Array = (covariance + covariance.T) / 2 / np.outer(deviations, deviations)
@@ -25,27 +42,32 @@ def scale_to_correlation(covariance: Array) -> Array:
     return correlation
 
 
-def nearest_correlation(matrix: Array) -> Array:
+def nearest_correlation(
+    matrix: Array, floor: float = REPAIRED_EIGENVALUE, held: Array | None = None
+) -> Array:
     """Return the nearest positive definite correlation matrix in the Frobenius norm.
 
-    Alternating projections with Dykstra's correction (Higham 2002).
+    Alternating projections with Dykstra's correction (Higham 2002). The entries in the mask
+    `held` keep their values, as far as any valid matrix has them.
     """
+    kept = np.eye(len(matrix), dtype=bool) if held is None else held
     current = matrix.copy()
     correction = np.zeros_like(matrix)
     for _ in range(MOST_PROJECTIONS):
         shifted = current - correction
         eigenvalues, vectors = np.linalg.eigh(shifted)
-        definite = (vectors * np.maximum(eigenvalues, REPAIRED_EIGENVALUE)) @ vectors.T
+        definite = (vectors * np.maximum(eigenvalues, floor)) @ vectors.T
         correction = definite - shifted
-        previous, current = current, definite.copy()
-        np.fill_diagonal(current, 1.0)
+        previous, current = current, np.where(kept, matrix, definite)
         if np.abs(current - previous).max() < 1e-10:
             break
     return scale_to_correlation(definite)
 
 
-def repair_with_notice(matrix: Array) -> tuple[Array, Notice]:
-    repaired = nearest_correlation(matrix)
+def repair_with_notice(matrix: Array, held: Array | None = None) -> tuple[Array, Notice]:
+    repaired = nearest_correlation(matrix, held=held)
+    if held is not None:
+        repaired[held] = matrix[held]
     message = (
         f"The correlation matrix was not positive definite (smallest eigenvalue "
         f"{smallest_eigenvalue(matrix):.4g}) and was replaced by the nearest one that is. "

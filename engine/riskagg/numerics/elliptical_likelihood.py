@@ -34,7 +34,7 @@ class CorrelationFit:
 
 
 class CorrelationLikelihood:
-    """`held` is a symmetric mask of the entries off the diagonal that keep their starting value."""
+    """`held` is a symmetric mask of the entries that stay as they start, the diagonal included."""
 
     def __init__(self, scores: Array, radial: Radial, held: Array | None = None) -> None:
         self._scores = scores
@@ -48,6 +48,8 @@ class CorrelationLikelihood:
         current = next(filter(None, map(self.evaluate, starts)), None)
         if current is None:
             raise np.linalg.LinAlgError("no starting correlation matrix is positive definite")
+        if self._held is not None and self._held.all():
+            return replace(current, converged=True)
         for _ in range(MOST_STEPS):
             step, gain = self._scoring_step(current)
             better = self._line_search(current, step, gain) if gain > tolerance else None
@@ -98,7 +100,7 @@ class CorrelationLikelihood:
             *_, multipliers, _ = lapack.dgesv(correlation * correlation, diagonals)
             result: Array = directions - (correlation * multipliers.T[:, None, :]) @ correlation
             return result
-        rows, columns = np.nonzero(np.triu(self._held | np.eye(len(correlation), dtype=bool)))
+        rows, columns = np.nonzero(np.triu(self._held))
         straight = correlation[np.ix_(rows, rows)] * correlation[np.ix_(columns, columns)]
         crossed = correlation[np.ix_(rows, columns)] * correlation[np.ix_(columns, rows)]
         halves = np.zeros_like(directions)

@@ -1,5 +1,6 @@
-"""Estimated parameters and the covariance that an information matrix gives them."""
+"""Figures that come with an error: estimated parameters, and integrated probabilities."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,10 @@ from scipy import linalg
 
 from riskagg.errors import Notice
 from riskagg.numerics.arrays import Array
+
+NORMAL_95 = 1.959964
+# The largest array of parameters by observations that standard errors may take.
+MOST_SCORES = 10_000_000
 
 FLAT_LIKELIHOOD = Notice(
     "no_standard_errors",
@@ -23,10 +28,25 @@ class Estimate:
     value: float
     standard_error: float | None = None
     at_boundary: bool = False
+    fixed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Probability:
+    """Probabilities, and bounds on their numerical error."""
+
+    value: Array
+    error: Array
+
+    @classmethod
+    def exact(cls, value: Array) -> "Probability":
+        return cls(value, 8 * np.finfo(float).eps * value)
 
 
 def invert_information(information: Array) -> Array | None:
     """Return the inverse, or None where the likelihood is not curved downward in all directions."""
+    if not information.size:
+        return information
     if not np.isfinite(information).all():
         return None
     try:
@@ -37,9 +57,9 @@ def invert_information(information: Array) -> Array | None:
     return inverse
 
 
-def list_estimates(
-    names: Sequence[str], values: Array, at_boundary: Array, errors: Array
-) -> tuple[Estimate, ...]:
-    """Pair up the arrays. NaN in `errors` marks a parameter that has no standard error."""
-    known = [float(error) if np.isfinite(error) else None for error in errors]
-    return tuple(map(Estimate, names, values.tolist(), known, at_boundary.tolist()))
+def information_criteria(
+    estimates: Sequence[Estimate], log_likelihood: float, observations: int
+) -> tuple[float, float]:
+    """Return AIC and BIC. A fixed parameter costs nothing."""
+    estimated = sum(not estimate.fixed for estimate in estimates)
+    return 2 * (estimated - log_likelihood), math.log(observations) * estimated - 2 * log_likelihood

@@ -22,6 +22,8 @@ CLIMB_GAIN = 1e-4
 CONVERGED_GAIN = 1e-7
 # Rounding can block the last steps; this much may then be left.
 ACCEPTABLE_GAIN = 1e-4
+# A numerical Hessian costs two evaluations of all the scores per parameter.
+MOST_NUMERICAL_PARAMETERS = 150
 MOST_STEPS = 60
 MOST_HALVINGS = 20
 LONGEST_STEP = 1.0
@@ -74,8 +76,13 @@ def _ascend(
         step *= min(1.0, LONGEST_STEP / np.abs(step).max())
         for _ in range(MOST_HALVINGS):
             trial = np.clip(point + step, lower, upper)
-            trial_value, trial_scores = objective(trial)
-            if trial_value - value > gradient @ step / 10:
+            # A trial may leave the region where the likelihood is defined, and is then refused.
+            with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+                trial_value, trial_scores = objective(trial)
+            if (
+                gradient @ step / 10 < trial_value - value < np.inf
+                and np.isfinite(trial_scores).all()
+            ):
                 point, value, scores = trial, trial_value, trial_scores
                 break
             step /= 2

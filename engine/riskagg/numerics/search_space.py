@@ -97,4 +97,4 @@ class SearchSpace:
             (function(above) - function(below)) / distance
             for below, above, distance in self.neighbours(point, step)
         ]
-        return np.stack(slopes, axis=-1)
+        return np.stack(slopes, axis=-1) if slopes else np.empty((*function(point).shape, 0))

@@ -58,6 +58,17 @@ def log_gamma_ratio(start: float, half_steps: int) -> float:
 
 
 @dataclass(frozen=True)
+class StandardLogistic:
+    """The distribution of a uniform variable's log-odds."""
+
+    def log_odds(self, values: Array) -> Array:
+        return values
+
+    def quantile(self, log_odds: Array) -> Array:
+        return log_odds
+
+
+@dataclass(frozen=True)
 class StandardNormal:
     def log_density(self, values: Array) -> Array:
         return -np.square(values) / 2 - math.log(2 * math.pi) / 2

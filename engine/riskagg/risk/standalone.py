@@ -20,7 +20,7 @@ from riskagg.risk.payoff import Payoff
 
 # The worst outcomes are given this much more than their share, in log-odds. Where the level falls
 # exactly on a step of the loss distribution, VaR is then the lower side, as defined.
-NUDGE = 1e-12
+NUDGE = 1e-11
 # The search for the split between two tails: its range in log-odds, and its grid refinement.
 SPLIT_REACH = 60.0
 SPLIT_POINTS = 64

@@ -84,6 +84,13 @@ class PooledTail:
         self._count = self._below + self._values.size + sum(window.above for window in windows)
         self._rank = quantile_rank(self._count, level)
 
+    @classmethod
+    def of_sorted(cls, losses: Array, level: float) -> "PooledTail":
+        return cls([TailWindow.cut(losses, level)], level)
+
+    def figure(self, kind: str) -> Figure:
+        return self.value_at_risk() if kind == "var" else self.expected_shortfall()
+
     def value_at_risk(self) -> Figure:
         deviation = _rank_deviation(self._count, self._level)
         reach = math.ceil(INTERVAL_DEVIATIONS * deviation)

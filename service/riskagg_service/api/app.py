@@ -6,7 +6,9 @@ from contextlib import asynccontextmanager
 from functools import cache, partial
 
 from fastapi import FastAPI
+from fastapi.responses import JSONResponse
 from fastapi_offline import FastAPIOffline
+from starlette.routing import Route
 
 from riskagg.version import __version__
 from riskagg_service.api.backend import Backend
@@ -44,4 +46,6 @@ def create_app(backend: Backend | None) -> FastAPI:
         app.include_router(module.router, responses=problems(422, 503))
     app.include_router(health.router)
     app.openapi = cache(partial(build_openapi, app))  # type: ignore[method-assign]
+    # Making the document runs the examples. FastAPI's own route would do that on the event loop.
+    app.router.routes.insert(0, Route("/openapi.json", lambda _: JSONResponse(app.openapi())))
     return app

@@ -12,6 +12,8 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
+from riskagg.analyses import ANALYSES
+from riskagg_service.api.job_examples import example_jobs
 from riskagg_service.api.problems import MEDIA_TYPE, Problem
 
 REFERENCE = "#/components/schemas/{model}"
@@ -94,6 +96,10 @@ def build_openapi(app: FastAPI) -> dict[str, Any]:
     )
     schemas["$defs"]["Problem"]["examples"] = [_PROBLEM_EXAMPLE]
     document["components"] = {"schemas": schemas["$defs"]}
+    for kind in ANALYSES:
+        responses = document["paths"][f"/v1/{kind}"]["post"]["responses"]
+        for status, job in example_jobs(kind).items():
+            responses[status]["content"]["application/json"]["example"] = job
     return document
 
 

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import RedisError
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import AuthenticationError, OutOfMemoryError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -100,6 +100,8 @@ def _describe(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
             "Redis is full. Delete old jobs or datasets, or give it more memory.",
             RETRY_SOON,
         )
+    if isinstance(error, AuthenticationError):
+        return 503, "Redis refuses the user or password in redis_url.", RETRY_SOON
     if isinstance(error, RedisError):
         logger.warning("Redis did not answer: %s", error)
         return 503, "The job store is not answering. Try again shortly.", RETRY_SOON

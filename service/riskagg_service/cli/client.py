@@ -3,6 +3,7 @@
 import contextlib
 import time
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +44,12 @@ class ServiceClient:
         self._shown_url = address.copy_with(username=None, password=None)
         self._patience = FIRST_CONTACT_SECONDS
 
-    def upload(self, name: str, content: bytes) -> dict[str, Any]:
+    def upload(self, name: str, content: bytes, options: Mapping[str, str]) -> dict[str, Any]:
         headers = {"Content-Type": "application/octet-stream"}
         try:
-            return self._call("POST", "/v1/datasets", content=content, headers=headers)
+            return self._call(
+                "POST", "/v1/datasets", content=content, headers=headers, params=options
+            )
         except RunError as error:
             raise RunError(error.code, f"{name}: {error}") from None
 

@@ -90,6 +90,10 @@ def run(
         list[Path] | None,
         typer.Option(help='A file to upload, which the request names as "@its_name.csv".'),
     ] = None,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(help="How to read the files, as date_order=dmy, or a.csv:decimal=comma."),
+    ] = None,
     url: Annotated[
         str | None,
         typer.Option(envvar="RISKAGG_URL", help="A running service. Default: a private one."),
@@ -103,7 +107,9 @@ def run(
     """Run one job. Exits 0 on success, 1 if it failed, 2 if refused, 3 if the service is away."""
     from riskagg_service.cli.run import Invocation, run_job
 
-    raise typer.Exit(run_job(Invocation(kind, request, data or [], url, output, as_json)))
+    raise typer.Exit(
+        run_job(Invocation(kind, request, data or [], read or [], url, output, as_json))
+    )
 
 
 @app.command()

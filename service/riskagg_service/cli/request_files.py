@@ -1,6 +1,6 @@
 """The request file of `riskagg run`, and the data files that it names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,3 +48,18 @@ def file_references(node: Any) -> Iterator[dict[str, Any]]:
     if isinstance(node, list):
         for item in node:
             yield from file_references(item)
+
+
+def read_options(given: Sequence[str], names: Iterable[str]) -> dict[str, dict[str, str]]:
+    """Return each file's options from `--read [FILE:]NAME=VALUE`, under the file's `@` name."""
+    options: dict[str, dict[str, str]] = {name: {} for name in names}
+    for entry in given:
+        target, equals, value = entry.partition("=")
+        file, _, option = target.rpartition(":")
+        chosen = [name for name in options if not file or name == f"@{file}"]
+        if not (equals and chosen):
+            message = f"--read {entry}: write NAME=VALUE, or FILE:NAME=VALUE for one --data file."
+            raise RunError(ExitCode.REFUSED, message)
+        for name in chosen:
+            options[name][option] = value
+    return options

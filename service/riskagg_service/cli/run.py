@@ -1,5 +1,6 @@
 """`riskagg run`: upload, submit, wait, and show the result."""
 
+import io
 import json
 import signal
 import sys
@@ -17,7 +18,12 @@ from riskagg_service.cli.client import ServiceClient, problem_text
 from riskagg_service.cli.exits import ExitCode, RunError
 from riskagg_service.cli.output import check_output, job_text, result_tables, write_output
 from riskagg_service.cli.private_service import private_service
-from riskagg_service.cli.request_files import file_references, read_data_files, read_request
+from riskagg_service.cli.request_files import (
+    file_references,
+    read_data_files,
+    read_options,
+    read_request,
+)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -27,6 +33,7 @@ class Invocation:
     kind: str
     request: Path
     data: Sequence[Path]
+    read: Sequence[str]
     url: str | None
     output: Path | None
     as_json: bool
@@ -35,6 +42,9 @@ class Invocation:
 def run_job(invocation: Invocation) -> int:
     for stop_signal in STOP_SIGNALS:
         signal.signal(stop_signal, _exit_on_signal)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show is no reason to lose a result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _run(invocation)
     except RunError as error:
@@ -56,22 +66,28 @@ def _run(invocation: Invocation) -> None:
         raise RunError(ExitCode.REFUSED, message)
     request = read_request(invocation.request)
     files = read_data_files(invocation.data, request)
+    options = read_options(invocation.read, files)
     if invocation.output is not None:
         check_output(invocation.output, invocation.kind)
     with nullcontext(invocation.url) if invocation.url else private_service() as url:
         client = ServiceClient(url)
-        _upload(client, files, request)
+        _upload(client, files, options, request)
         job = _wait(client, client.submit(invocation.kind, json.dumps(request).encode()))
         _report(job, invocation.as_json)
         if invocation.output is not None:
             write_output(invocation.output, job, client)
 
 
-def _upload(client: ServiceClient, files: Mapping[str, bytes], request: Any) -> None:
+def _upload(
+    client: ServiceClient,
+    files: Mapping[str, bytes],
+    options: Mapping[str, Mapping[str, str]],
+    request: Any,
+) -> None:
     """Upload the files, and put their ids in the request in place of their names."""
     identifiers = {}
     for name, content in files.items():
-        dataset = client.upload(name[1:], content)
+        dataset = client.upload(name[1:], content, options[name])
         display.tell_warnings(dataset["warnings"], name[1:])
         identifiers[name] = dataset["id"]
     for node in file_references(request):

@@ -1,6 +1,7 @@
 """From an uploaded file to a table."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from riskagg_service.tables.options import Reading, ReadOptions
 from riskagg_service.tables.splitting import split_rows
 
 DATE_TITLES = ("date", "dates", "datum", "日付", "基準日")
+_DATE_WORD = re.compile(r"date|day|month|year|time|period|as.?of", re.IGNORECASE)
 SNIFFED_CELLS = 50
 
 
@@ -49,7 +51,7 @@ def read_table(content: bytes, options: ReadOptions) -> tuple[Table, Reading, li
     table, order = Table(tuple(column.name for column in numeric), values), None
     notices += layout.notices + skipped + _percent_notices(numeric)
     if dated is None:
-        notices += _blank_row_notices(row_numbers)
+        notices += _blank_row_notices(row_numbers) + _undated_notices(columns)
     else:
         dates, order, date_notices = read_dates(
             dated.label, dated.cells, row_numbers, options.date_order
@@ -114,8 +116,9 @@ def _holds_dates(column: _Column) -> bool:
     cells = column.cells[:SNIFFED_CELLS]
     dates = [cell for cell in cells if date_fields(cell)]
     if all(map(is_number, dates)):
-        # 20240131 may be an amount, so it takes the first column and no exception.
-        return column.number == 1 and all(map(date_fields, column.cells))
+        # 20240131 may be an amount, so the whole column must be such dates, in order.
+        in_order = sorted(set(column.cells)) in (list(column.cells), list(column.cells)[::-1])
+        return in_order and len(column.cells) > 1 and all(map(date_fields, column.cells))
     return len(dates) > len(cells) / 2
 
 
@@ -142,6 +145,13 @@ def _percent_notices(columns: Sequence[_Column]) -> list[Notice]:
     names = [column.name for column in columns if "%" in "".join(column.cells)]
     message = f"Percentages in {listed(names)} were read as fractions: 1.5% is 0.015."
     return [Notice("percent_read_as_fraction", message)] if names else []
+
+
+def _undated_notices(columns: Sequence[_Column]) -> list[Notice]:
+    message = "No column was read as dates, so the rows are taken to run oldest first."
+    if suspects := [column.name for column in columns if _DATE_WORD.search(column.name)]:
+        message += f" If {listed(suspects)} holds dates, write them as 2024-01-31."
+    return [Notice("no_dates", message)]
 
 
 def _blank_row_notices(row_numbers: Sequence[int]) -> list[Notice]:

@@ -11,6 +11,10 @@ from riskagg_service.tables.options import DELIMITERS, Delimiter
 
 SNIFFED_CHARACTERS = 200_000
 SNIFFED_ROWS = 100
+# A title or a note may be wrapped inside its quotes, but only so far.
+MOST_LINES_PER_ROW = 5
+# A last line of the reader's own. If it does not come back alone, a quote was left open.
+_END = "\0"
 # Excel's way of naming the delimiter, on a first line of its own.
 _DELIMITER_LINE = re.compile(r'"?sep=(.)"?(?=\r|\n)', re.IGNORECASE)
 
@@ -30,17 +34,29 @@ def split_rows(text: str, delimiter: Delimiter | None) -> tuple[list[Row], Delim
         delimiter = delimiter or next(named, None)
     delimiter = delimiter or _detect_delimiter(text[:SNIFFED_CHARACTERS])
     reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=DELIMITERS[delimiter], skipinitialspace=True
+        io.StringIO(f"{text}\n{_END}", newline=""),
+        delimiter=DELIMITERS[delimiter],
+        skipinitialspace=True,
     )
-    rows = []
+    rows, lines_read = [], 0
     try:
         for number, record in enumerate(reader, start=1):
             cells = [cell.strip() for cell in record]
+            if reader.line_num - lines_read > MOST_LINES_PER_ROW:
+                raise _unclosed_quote(number)
+            lines_read = reader.line_num
             if any(cells):
                 rows.append(Row(number, cells))
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} is not CSV: {error}. Check its quotes.") from None
+    last = rows.pop()
+    if last.cells != [_END]:
+        raise _unclosed_quote(last.number)
     return rows, delimiter
+
+
+def _unclosed_quote(row: int) -> InputError:
+    return InputError(f"A quote in row {row} is not closed, and would swallow the rows below it.")
 
 
 def _detect_delimiter(start: str) -> Delimiter:

@@ -26,7 +26,7 @@ class Resource:
     @classmethod
     def of_model(cls, document: ModelDocument) -> "Resource":
         summary = {"factors": document.names, "copula_family": document.copula_family}
-        return cls("model", document.id, summary, [document.factors, document.copula])
+        return cls("model", document.id, summary, document.pieces)
 
     @classmethod
     def of_dataset(cls, encoded_table: bytes, summary: Mapping[str, Any]) -> "Resource":

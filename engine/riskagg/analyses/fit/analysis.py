@@ -1,20 +1,27 @@
-"""The two passes of a fit, and the selection at the end."""
+"""The two passes of a fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import ClassVar
 
 from riskagg.analyses import examples
 from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
-from riskagg.analyses.fit.margin_pass import MarginReport, fit_margins, merge_margins
+from riskagg.analyses.fit.details import MOST_FACTORS_IN_DETAIL
+from riskagg.analyses.fit.margin_pass import (
+    MarginReport,
+    fit_margins,
+    merge_margins,
+    pseudo_observations,
+)
 from riskagg.analyses.fit.request import FitRequest
-from riskagg.analyses.fit.result import Candidate, FitResult, StandardErrorScope
-from riskagg.analyses.schema.choices import choose_copulas, choose_margins, default_copulas
+from riskagg.analyses.fit.result import FitResult, StandardErrorScope
+from riskagg.analyses.fit.selection import Selection
+from riskagg.analyses.schema.choices import choose_copulas, choose_margins
 from riskagg.analyses.schema.inputs import Inputs
-from riskagg.analyses.schema.model import ModelSpec, factors_json
-from riskagg.errors import InputError, Notice, located
+from riskagg.errors import InputError, listed, located
+from riskagg.fitting.choices import ChosenCopula, default_copulas
 from riskagg.fitting.sample_checks import check_observations
-from riskagg.fitting.uncertainty import SCOPE_DESCRIPTIONS
+from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, SCOPE_DESCRIPTIONS
 from riskagg.numerics.streams import split_evenly
 
 MARGIN_STAGE, COPULA_STAGE = 0, 1
@@ -35,72 +42,83 @@ class FitAnalysis(Analysis[FitRequest]):
 
     def __init__(self, request: FitRequest, inputs: Inputs) -> None:
         self._request = request
+        self._joint = request.method == "joint_likelihood"
         with located("/data"):
             self._data = data = request.data.observations(inputs)
             self._notices = [*data.notices, *check_observations(data.names, data.values)]
-        self._margins = choose_margins(request.margins or [], data.names)
-        if request.copulas is None:
-            self._copulas = default_copulas(len(data.names))
-        else:
-            self._copulas = choose_copulas(request.copulas, data.names)
+        self._margins = choose_margins(request.margins or [], data)
+        self._listed = choose_copulas(request.copulas or [], data.names)
         self._margin_chunks = split_evenly(len(data.names), MARGIN_VALUES_PER_CHUNK // data.count)
-        self._copula_chunks = split_evenly(
-            len(self._copulas), COPULA_VALUES_PER_CHUNK // data.values.size
-        )
+        self._check_options()
 
     def plan(self) -> Plan:
-        return Plan(len(self._margin_chunks), MARGIN_STAGE, progress=(0.0, 0.5))
+        return Plan(len(self._margin_chunks), MARGIN_STAGE, progress=(0.0, 0.3))
 
     def run(self, plan: Plan, chunk: int, progress: Progress) -> Part:
         if plan.stage == MARGIN_STAGE:
             return fit_margins(self._data, self._margins, self._margin_chunks[chunk], progress)
-        chosen = [self._copulas[index] for index in self._copula_chunks[chunk]]
-        return CopulaPass(self._request, self._data.names, plan.carried).fit_all(chosen, progress)
+        copula_pass = CopulaPass(self._request, self._data, self._margins, plan.carried)
+        return copula_pass.fit_all(self._copula_chunks(plan.carried)[chunk], progress)
 
     def combine(self, plan: Plan, parts: Iterable[Part]) -> Plan | Outcome:
         if plan.stage == MARGIN_STAGE:
-            return Plan(len(self._copula_chunks), COPULA_STAGE, merge_margins(parts), (0.5, 1.0))
-        margins = MarginReport.model_validate_json(plan.carried.document)
-        reports = [CopulaReport.model_validate_json(part.document) for part in parts]
-        candidates = [candidate for report in reports for candidate in report.candidates]
-        warnings = margins.warnings + [warning for report in reports for warning in report.warnings]
-        notices = self._notices + [warning.to_notice() for warning in warnings]
-        return self._outcome(margins, candidates, notices)
+            margins = merge_margins(parts)
+            with located("/data"):
+                pseudo_observations(margins, self._data.names).require_full_rank()
+            return Plan(len(self._copula_chunks(margins)), COPULA_STAGE, margins, (0.3, 1.0))
+        reports = [
+            item
+            for part in parts
+            for item in CopulaReport.model_validate_json(part.document).candidates
+        ]
+        margin_report = MarginReport.model_validate_json(plan.carried.document)
+        selection = Selection(margin_report, reports, self._request.criterion)
+        documents = list(selection.documents.values())
+        return Outcome(self._result(selection), self._notices + selection.notices(), documents)
 
-    def _outcome(
-        self, margins: MarginReport, candidates: list[Candidate], notices: list[Notice]
-    ) -> Outcome:
-        models = {
-            index: ModelSpec(factors=margins.factors, copula=candidate.copula)
-            for index, candidate in enumerate(candidates)
-            if candidate.copula is not None
-        }
-        shared_factors = factors_json(margins.factors)
-        documents = {index: model.document(shared_factors) for index, model in models.items()}
-        ranking = self._ranking(candidates)
-        for rank, index in enumerate(ranking, start=1):
-            placed = {"rank": rank, "model_id": documents[index].id}
-            candidates[index] = candidates[index].model_copy(update=placed)
-        dates, scope = self._data.dates, self._request.standard_errors
-        result = FitResult(
-            observations=self._data.count,
-            first_date=None if dates is None else dates[0].item(),
-            last_date=None if dates is None else dates[-1].item(),
+    def _check_options(self) -> None:
+        request = self._request
+        if request.standard_errors == "known_margins" and request.method != "maximum_likelihood":
+            raise InputError(
+                "known_margins goes with the method maximum_likelihood.", "/standard_errors"
+            )
+        if self._joint and request.standard_errors == "none":
+            raise InputError("A joint fit always finds its standard errors.", "/standard_errors")
+        pairs = zip(self._data.names, self._margins, strict=True)
+        if self._joint and (others := [name for name, margin in pairs if not margin.by_likelihood]):
+            message = (
+                "A joint fit needs parametric margins by maximum likelihood, unlike "
+                f"{listed(others)}."
+            )
+            raise InputError(message, "/margins")
+        for field in ("df_profile", "pairwise"):
+            families = [choice.family for choice in request.copulas or []]
+            if getattr(request, field) and families and "student_t" not in families:
+                raise InputError(
+                    f"{field} is for the t copula. Add student_t to copulas.", f"/{field}"
+                )
+        if request.pairwise and len(self._data.names) > MOST_FACTORS_IN_DETAIL:
+            raise InputError(f"pairwise takes up to {MOST_FACTORS_IN_DETAIL} factors.", "/pairwise")
+
+    def _copula_chunks(self, margins: Part) -> list[list[ChosenCopula]]:
+        by_kendall = self._request.method == "kendall_tau"
+        chosen = self._listed or default_copulas(
+            pseudo_observations(margins, self._data.names), by_kendall
+        )
+        per_chunk = 1 if self._joint else COPULA_VALUES_PER_CHUNK // self._data.values.size
+        return [chosen[part.start : part.stop] for part in split_evenly(len(chosen), per_chunk)]
+
+    def _result(self, selection: Selection) -> FitResult:
+        scope = self._request.standard_errors
+        description = JOINT_DESCRIPTION if self._joint else SCOPE_DESCRIPTIONS[scope]
+        return FitResult(
+            **self._data.extent(),
             method=self._request.method,
             criterion=self._request.criterion,
-            standard_errors=StandardErrorScope(scope=scope, description=SCOPE_DESCRIPTIONS[scope]),
-            selected=ranking[0],
-            model_id=documents[ranking[0]].id,
-            model=models[ranking[0]],
-            margins=margins.margins,
-            candidates=candidates,
+            standard_errors=StandardErrorScope(scope=scope, description=description),
+            selected=selection.selected,
+            model_id=selection.documents[selection.selected].id,
+            model=selection.models[selection.selected],
+            margins=selection.fitted_margins(),
+            candidates=selection.candidates(),
         )
-        return Outcome(result, notices, list(documents.values()))
-
-    def _ranking(self, candidates: Sequence[Candidate]) -> list[int]:
-        """Return the indices of the fitted candidates, best first. A tie goes to the earlier."""
-        fitted = [index for index, candidate in enumerate(candidates) if candidate.error is None]
-        if not fitted:
-            reasons = " ".join(dict.fromkeys(str(candidate.error) for candidate in candidates))
-            raise InputError(f"No copula could be fitted. {reasons}", "/data")
-        return sorted(fitted, key=lambda index: getattr(candidates[index], self._request.criterion))

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from riskagg.analyses.base import Part, Progress
-from riskagg.analyses.fit.quality import quality_fields, quality_notices
-from riskagg.analyses.fit.result import FittedMargin
-from riskagg.analyses.schema.choices import ChosenMargin
+from riskagg.analyses.fit.quality import criteria, quality_fields, quality_notices
+from riskagg.analyses.fit.result import FittedMargin, MarginAlternative, MarginTestResult
 from riskagg.analyses.schema.common import JobWarning, Schema
+from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.model import Factor, margin_spec
 from riskagg.copulas.sample import Sample
 from riskagg.data.observations import Observations
 from riskagg.errors import located
+from riskagg.fitting.choices import ChosenMargin
+from riskagg.fitting.margin_tests import assess_margin
 from riskagg.fitting.rank_error import rank_error
 from riskagg.fitting.sample_checks import reach_notices
 from riskagg.margins.base import MarginError, MarginFit
@@ -23,7 +25,30 @@ from riskagg.numerics.standard import within_reach
 class MarginReport(Schema):
     factors: list[Factor] = []
     margins: list[FittedMargin] = []
+    covariance: list[CovarianceBlock] = []
     warnings: list[JobWarning] = []
+
+    def add(
+        self, name: str, values: Array, fit: MarginFit, rivals: Sequence[MarginFit] = ()
+    ) -> None:
+        fitted = FittedMargin(
+            factor=name,
+            family=fit.margin.family,
+            tests=[MarginTestResult(**vars(test)) for test in assess_margin(fit, values)],
+            alternatives=[
+                MarginAlternative(
+                    family=item.margin.family,
+                    **criteria(item.estimates, item.log_likelihood, values.size),
+                )
+                for item in rivals
+            ],
+            **quality_fields(fit.estimates, fit.log_likelihood, fit.converged, values.size),
+        )
+        notices = quality_notices(f"The margin of '{name}'", fitted, fit.notices)
+        self.factors.append(Factor(name=name, margin=margin_spec(fit.margin)))
+        self.margins.append(fitted)
+        self.covariance.extend(CovarianceBlock.of(fit.estimates, fit.covariance, name))
+        self.warnings.extend(map(JobWarning.of, notices + reach_notices(name, fit.log_odds)))
 
 
 def fit_margins(
@@ -33,10 +58,11 @@ def fit_margins(
     arrays: dict[str, Array] = {}
     for done, factor in enumerate(factors):
         progress(done / len(factors))
-        name, choice = observations.names[factor], chosen[factor]
+        name, values = observations.names[factor], observations.values[factor]
         with located("/margins", f"Factor '{name}'"):
-            fit = choice.family.fit(observations.values[factor], choice.options)
-        _add_to_report(report, name, fit, observations.count)
+            fits = chosen[factor].fit_all(values)
+        fit = min(fits, key=lambda item: item.bic)
+        report.add(name, values, fit, fits if chosen[factor].family is None else ())
         arrays[f"log_odds {factor}"] = within_reach(fit.log_odds)
         if fit.error is not None:
             arrays[f"error {factor}"] = np.array([fit.error.influence, fit.error.sensitivity])
@@ -44,13 +70,14 @@ def fit_margins(
 
 
 def merge_margins(parts: Iterable[Part]) -> Part:
+    first, *others = parts
+    if not others:
+        return first
     merged = MarginReport()
     arrays: dict[str, Array] = {}
-    for part in parts:
-        report = MarginReport.model_validate_json(part.document)
-        merged.factors.extend(report.factors)
-        merged.margins.extend(report.margins)
-        merged.warnings.extend(report.warnings)
+    for part in (first, *others):
+        for name, entries in MarginReport.model_validate_json(part.document):
+            getattr(merged, name).extend(entries)
         arrays |= part.arrays
     return Part(arrays, merged.model_dump_json())
 
@@ -64,12 +91,3 @@ def margin_error(margins: Part, factor: int) -> MarginError:
     if f"error {factor}" in margins.arrays:
         return MarginError(*margins.arrays[f"error {factor}"])
     return rank_error(margins.arrays[f"log_odds {factor}"])
-
-
-def _add_to_report(report: MarginReport, name: str, fit: MarginFit, observations: int) -> None:
-    quality = quality_fields(fit.estimates, fit.log_likelihood, fit.converged, observations)
-    fitted = FittedMargin(factor=name, family=fit.margin.family, **quality)
-    notices = quality_notices(f"The margin of '{name}'", fitted, fit.notices)
-    report.factors.append(Factor(name=name, margin=margin_spec(fit.margin)))
-    report.margins.append(fitted)
-    report.warnings.extend(map(JobWarning.of, notices + reach_notices(name, fit.log_odds)))

@@ -1,28 +1,33 @@
 """How a fit's quality is reported, for margins and copulas alike."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from riskagg.analyses.fit.result import FitQuality, Parameter
 from riskagg.errors import Notice, listed
-from riskagg.numerics.estimates import Estimate
+from riskagg.numerics.estimates import Estimate, information_criteria
+
+
+def criteria(
+    estimates: Sequence[Estimate], log_likelihood: float | None, observations: int
+) -> dict[str, Any]:
+    """Return the fields of `Criteria`."""
+    if log_likelihood is None:
+        return {}
+    aic, bic = information_criteria(estimates, log_likelihood, observations)
+    return {"log_likelihood": log_likelihood, "aic": aic, "bic": bic}
 
 
 def quality_fields(
     estimates: Sequence[Estimate], log_likelihood: float | None, converged: bool, observations: int
 ) -> dict[str, Any]:
     """Return the fields of `FitQuality`."""
-    fields: dict[str, Any] = {
-        "parameters": [Parameter.of(estimate) for estimate in estimates],
+    return {
+        "parameters": [Parameter(**vars(estimate)) for estimate in estimates],
         "converged": bool(converged),
         "at_boundary": any(estimate.at_boundary for estimate in estimates),
+        **criteria(estimates, log_likelihood, observations),
     }
-    if log_likelihood is not None:
-        fields["log_likelihood"] = log_likelihood
-        fields["aic"] = 2 * len(estimates) - 2 * log_likelihood
-        fields["bic"] = math.log(observations) * len(estimates) - 2 * log_likelihood
-    return fields
 
 
 def quality_notices(subject: str, fit: FitQuality, own: Iterable[Notice]) -> list[Notice]:

@@ -1,18 +1,14 @@
 """What a caller asks of a fit."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field
-
-from riskagg.analyses.schema.choices import CopulaChoice, MarginChoice
-from riskagg.analyses.schema.common import Request
+from riskagg.analyses.schema.choices import CopulaChoices, MarginChoice
+from riskagg.analyses.schema.common import Flag, Request
 from riskagg.analyses.schema.data import DataSpec
 from riskagg.fitting.uncertainty import Scope
 
-MOST_CANDIDATES = 100
-
 Criterion = Literal["aic", "bic"]
-Method = Literal["maximum_likelihood"]
+Method = Literal["maximum_likelihood", "kendall_tau", "joint_likelihood"]
 
 
 class FitRequest(Request):
@@ -22,11 +18,14 @@ class FitRequest(Request):
     data: DataSpec
     margins: list[MarginChoice] | None = None
     """A factor with no entry gets the entry without `factor`, or else `empirical`."""
-    copulas: (
-        Annotated[list[CopulaChoice], Field(min_length=1, max_length=MOST_CANDIDATES)] | None
-    ) = None
-    """The candidates. Without this, every family that suits the data is tried."""
+    copulas: CopulaChoices | None = None
+    """The candidates. Without this, every family and flip that suits the data is tried."""
     method: Method = "maximum_likelihood"
+    """Maximum likelihood after the margins, inversion of Kendall's tau, or all in one step."""
     criterion: Criterion = "bic"
     standard_errors: Scope = "full"
     """Whether the copulas' standard errors include the error of the fitted margins."""
+    df_profile: Flag = False
+    """Give each t copula its profile likelihood over df, with an interval."""
+    pairwise: Flag = False
+    """Fit each t copula to every pair of factors too, with intervals."""

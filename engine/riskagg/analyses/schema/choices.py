@@ -1,17 +1,34 @@
 """The families that a caller asks to have fitted, with each family's options."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from riskagg.analyses.schema.common import Name, Schema
+from pydantic import Field
+
+from riskagg.analyses.schema.common import Name, Number, Schema
 from riskagg.analyses.schema.families import FieldReader, family_schema, tagged_union
 from riskagg.analyses.schema.model import COPULAS, MARGINS, Flippable
-from riskagg.copulas.base import CopulaFamily
-from riskagg.errors import InputError, located
+from riskagg.copulas.family import CopulaFamily
+from riskagg.data.observations import Observations
+from riskagg.errors import InputError, listed, located
+from riskagg.fitting.choices import ChosenCopula, ChosenMargin
 from riskagg.margins.base import Margin
-from riskagg.margins.empirical import EmpiricalMargin
+from riskagg.margins.parametric import ParametricMargin
 from riskagg.model import factor_index
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.search_space import Axis
+
+MOST_CANDIDATES = 100
+_PAIR = re.compile(r"\[([^\[]*?), ?([^\[]*)\]$")
+
+
+class FixedParameter(Schema):
+    """A parameter that the fit must leave at this value."""
+
+    name: str
+    """As a fit reports it, such as `df` or `correlation[stock,rate]`."""
+    value: Number
 
 
 class MarginChoiceFields(Schema):
@@ -20,55 +37,60 @@ class MarginChoiceFields(Schema):
     """The factor that this entry is for. The entry without one is for all the others."""
 
 
+class ParametricChoiceFields(MarginChoiceFields):
+    fixed: list[FixedParameter] | None = None
+
+
+class AutoMarginChoice(MarginChoiceFields):
+    """The parametric family with the lowest BIC, for each factor on its own."""
+
+    family: Literal["auto"]
+
+
+class CopulaChoiceFields(Flippable):
+    fixed: list[FixedParameter] | None = None
+
+
+def _margin_choice_schema(family: type[Margin]) -> type[MarginChoiceFields]:
+    base = ParametricChoiceFields if issubclass(family, ParametricMargin) else MarginChoiceFields
+    return family_schema(family, family.options_type, "Choice", base)
+
+
 if TYPE_CHECKING:
     MarginChoice = MarginChoiceFields
-    CopulaChoice = Flippable
+    CopulaChoice = CopulaChoiceFields
 else:
     MarginChoice = tagged_union(
-        "MarginChoice",
-        [
-            family_schema(item, item.options_type, "Choice", MarginChoiceFields)
-            for item in MARGINS.values()
-        ],
-        "family",
+        "MarginChoice", [*map(_margin_choice_schema, MARGINS.values()), AutoMarginChoice], "family"
     )
     CopulaChoice = tagged_union(
         "CopulaChoice",
-        [family_schema(item, item.options_type, "Choice", Flippable) for item in COPULAS.values()],
+        [
+            family_schema(item, item.options_type, "Choice", CopulaChoiceFields)
+            for item in COPULAS.values()
+        ],
         "family",
     )
 
-
-@dataclass(frozen=True)
-class ChosenMargin:
-    family: type[Margin]
-    options: Any
+CopulaChoices = Annotated[list[CopulaChoice], Field(min_length=1, max_length=MOST_CANDIDATES)]
 
 
-@dataclass(frozen=True)
-class ChosenCopula:
-    family: type[CopulaFamily]
-    options: Any
-    flipped: frozenset[int] = frozenset()
-
-    def flipped_names(self, names: Sequence[str]) -> list[str]:
-        return [names[factor] for factor in sorted(self.flipped)]
-
-
-def choose_margins(choices: Sequence[MarginChoice], names: Sequence[str]) -> list[ChosenMargin]:
+def choose_margins(choices: Sequence[MarginChoice], data: Observations) -> list[ChosenMargin]:
     """Return one choice per factor."""
-    chosen: dict[str | None, ChosenMargin] = {}
+    places: dict[str | None, int] = {}
     for index, choice in enumerate(choices):
-        with located(f"/margins/{index}"):
-            if choice.factor is not None:
-                factor_index(names, choice.factor, "/factor")
-            if choice.factor in chosen:
-                subject = f"for '{choice.factor}'" if choice.factor else "without a factor"
-                raise InputError(f"margins has two entries {subject}. Keep one.")
-            family = MARGINS[choice.family]
-            chosen[choice.factor] = ChosenMargin(family, _options(family, choice, names))
-    default = chosen.get(None, ChosenMargin(EmpiricalMargin, EmpiricalMargin.options_type()))
-    return [chosen.get(name, default) for name in names]
+        if choice.factor is not None:
+            factor_index(data.names, choice.factor, f"/margins/{index}/factor")
+        if places.setdefault(choice.factor, index) != index:
+            subject = f"for '{choice.factor}'" if choice.factor else "without a factor"
+            raise InputError(f"margins has two entries {subject}. Keep one.", f"/margins/{index}")
+    chosen = []
+    for name, values in zip(data.names, data.values, strict=True):
+        place = places.get(name, places.get(None))
+        choice = MarginChoiceFields(family="empirical") if place is None else choices[place]
+        with located(f"/margins/{place}", f"Factor '{name}'"):
+            chosen.append(_choose_margin(choice, values))
+    return chosen
 
 
 def choose_copulas(choices: Sequence[CopulaChoice], names: Sequence[str]) -> list[ChosenCopula]:
@@ -77,15 +99,55 @@ def choose_copulas(choices: Sequence[CopulaChoice], names: Sequence[str]) -> lis
         with located(f"/copulas/{index}"):
             family = COPULAS[choice.family]
             options = _options(family, choice, names)
-            chosen.append(ChosenCopula(family, options, choice.flipped_factors(names)))
+            held = _held(choice.fixed, family.axes(names, options)) if choice.fixed else {}
+            chosen.append(ChosenCopula(family, options, choice.flipped_factors(names), held))
     return chosen
 
 
-def default_copulas(dimension: int) -> list[ChosenCopula]:
-    """With one factor all copulas are the same, so only the simplest is listed."""
-    families = COPULAS.values() if dimension > 1 else [COPULAS["independence"]]
-    return [ChosenCopula(family, family.options_type()) for family in families]
+def _choose_margin(choice: MarginChoice, values: Array) -> ChosenMargin:
+    if isinstance(choice, AutoMarginChoice):
+        return ChosenMargin(None)
+    family = MARGINS[choice.family]
+    options = _options(family, choice, ())
+    if not (
+        isinstance(choice, ParametricChoiceFields)
+        and choice.fixed
+        and issubclass(family, ParametricMargin)
+    ):
+        return ChosenMargin(family, options)
+    if options != family.options_type():
+        raise InputError("Parameters can be fixed only in a maximum-likelihood fit.", "/fixed")
+    axes = family.axes(values)
+    fixed = {axes[place].name: value for place, value in _held(choice.fixed, axes).items()}
+    return ChosenMargin(family, options, fixed)
 
 
 def _options(family: type[Margin | CopulaFamily], choice: Schema, names: Sequence[str]) -> Any:
     return family.options_type(**FieldReader(names).arguments(family.options_type, choice))
+
+
+def _held(fixed: Sequence[FixedParameter], axes: Sequence[Axis]) -> dict[int, float]:
+    """Return the values by their place among the axes."""
+    places = {axis.name: place for place, axis in enumerate(axes)}
+    held: dict[int, float] = {}
+    for index, parameter in enumerate(fixed):
+        # A pair of factors may be written either way round.
+        spellings = (
+            parameter.name,
+            *(_PAIR.sub(pair, parameter.name) for pair in (r"[\1,\2]", r"[\2,\1]")),
+        )
+        place = next((places[name] for name in spellings if name in places), None)
+        if place is None:
+            message = (
+                f"There is no parameter '{parameter.name:.200}'. The family has "
+                f"{listed(places) or 'none'}."
+            )
+            raise InputError(message, f"/fixed/{index}/name")
+        if place in held:
+            raise InputError(f"'{parameter.name}' is fixed twice.", f"/fixed/{index}/name")
+        axis = axes[place]
+        if not axis.lower <= parameter.value <= axis.upper:
+            message = f"In a fit, {axis.name} lies between {axis.lower:g} and {axis.upper:g}."
+            raise InputError(message, f"/fixed/{index}/value")
+        held[place] = parameter.value
+    return held

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from riskagg.analyses.schema.common import MOST_FACTORS, Identifier, Name, Number, Schema
+from riskagg.analyses.schema.common import MOST_FACTORS, Identifier, Name, Number, Result, Schema
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.data.observations import Missing, Observations, Selection, Series
 from riskagg.data.panel import Frequency
@@ -35,6 +35,12 @@ class TableRows(Schema):
 
     def table(self) -> Table:
         return Table.from_rows(self.columns, self.rows)
+
+
+class DataResult(Result):
+    observations: int
+    first_date: date | None
+    last_date: date | None
 
 
 class SeriesSpec(Schema):

@@ -6,15 +6,16 @@ import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, reduce
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_type_hints
 
 import numpy as np
-from pydantic import ConfigDict, Field, create_model
+from pydantic import ConfigDict, Field, Strict, create_model
 from typing_extensions import TypeAliasType
 
-from riskagg.analyses.schema.common import Flag, Number, Schema
-from riskagg.errors import Notice, located
+from riskagg.analyses.schema.common import WHOLE, Flag, Name, Number, Schema
+from riskagg.errors import InputError, Notice, listed, located, require_unique
 from riskagg.fields import Declared, Form
+from riskagg.model import factor_index
 from riskagg.numerics.correlation import read_correlation
 
 SchemaType = TypeVar("SchemaType", bound=Schema)
@@ -33,6 +34,11 @@ class DeclaredField:
     declared: Declared
     default: Any
 
+    @property
+    def record_type(self) -> type:
+        (element,) = get_args(self.python_type)
+        return cast(type, element)
+
 
 @cache
 def declared_fields(family: type) -> tuple[DeclaredField, ...]:
@@ -50,14 +56,10 @@ def family_schema(
     family: Any, fields_from: type, suffix: str, base: type[SchemaType]
 ) -> type[SchemaType]:
     """Return a model with the family's tag and the declared fields of `fields_from`."""
-    definitions: dict[str, Any] = {"family": (Literal[family.family], ...)}
-    for item in declared_fields(fields_from):
-        details = Field(item.default, description=item.declared.description)
-        definitions[item.name] = (_wire_type(item), details)
-        if item.declared.form is Form.CORRELATION:
-            definitions[REPAIR_FIELD] = (Flag | None, Field(None, description=REPAIR_DESCRIPTION))
-    name = family.__name__ + suffix
-    return derived_schema(name, base, inspect.getdoc(family), definitions)
+    definitions = {"family": (Literal[family.family], ...)} | _definitions(fields_from)
+    if _has_correlation(fields_from):
+        definitions[REPAIR_FIELD] = (Flag | None, Field(None, description=REPAIR_DESCRIPTION))
+    return derived_schema(family.__name__ + suffix, base, inspect.getdoc(family), definitions)
 
 
 def derived_schema(
@@ -90,30 +92,93 @@ class FieldReader:
         return arguments
 
     def _read(self, item: DeclaredField, value: Any) -> Any:
-        if item.declared.form is Form.VECTOR:
-            return np.array(value, dtype=float)
-        if item.declared.form is Form.CORRELATION:
-            matrix, notices = read_correlation(value, self.names, self.repair)
-            self.notices += notices
-            return matrix
+        match item.declared.form if value is not None else Form.PLAIN:
+            case Form.VECTOR:
+                return np.array(value, dtype=float)
+            case Form.CORRELATION:
+                matrix, notices = read_correlation(value, self.names, self.repair)
+                self.notices += notices
+                return matrix
+            case Form.POINTS:
+                return self._read_points(value)
+            case Form.FACTORS:
+                return self._read_factors(value)
+            case Form.RECORDS:
+                return [self._read_record(item.record_type, *entry) for entry in enumerate(value)]
         return value
 
+    def _read_points(self, rows: Sequence[Sequence[float]]) -> Any:
+        for index, row in enumerate(rows):
+            if len(row) != len(self.names):
+                raise InputError(
+                    f"Each point has {len(self.names)} numbers, one per factor.", f"/{index}"
+                )
+        return np.array(rows, dtype=float)
 
-def written_fields(instance: Any) -> Iterator[tuple[str, Any]]:
+    def _read_factors(self, names: Sequence[str]) -> tuple[int, ...]:
+        require_unique(names, "factor", "/{}")
+        places = tuple(
+            factor_index(self.names, name, f"/{index}") for index, name in enumerate(names)
+        )
+        if missing := [name for name in self.names if name not in names]:
+            raise InputError(f"Every factor must be listed, {listed(missing)} too.")
+        return places
+
+    def _read_record(self, record_type: type, index: int, spec: Schema) -> Any:
+        with located(f"/{index}"):
+            return record_type(**self.arguments(record_type, spec))
+
+
+def written_fields(instance: Any, names: Sequence[str] = ()) -> Iterator[tuple[str, Any]]:
     """Yield a margin's or copula's declared fields as JSON values."""
     for item in declared_fields(instance.__class__):
         value = getattr(instance, item.name)
+        if item.declared.form is Form.FACTORS:
+            value = [names[place] for place in value]
+        elif item.declared.form is Form.RECORDS:
+            value = [dict(written_fields(record)) for record in value]
         yield item.name, value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _has_correlation(declaring: type) -> bool:
+    return any(
+        item.declared.form is Form.CORRELATION
+        or (item.declared.form is Form.RECORDS and _has_correlation(item.record_type))
+        for item in declared_fields(declaring)
+    )
+
+
+def _definitions(declaring: type) -> dict[str, Any]:
+    return {
+        item.name: (
+            _wire_type(item) | None if item.default is None else _wire_type(item),
+            Field(item.default, description=item.declared.description),
+        )
+        for item in declared_fields(declaring)
+    }
 
 
 def _wire_type(item: DeclaredField) -> Any:
     declared = item.declared
     limits = Field(gt=declared.above, ge=declared.at_least, lt=declared.below, le=declared.at_most)
     number = Annotated[Number, limits]
+    match declared.form:
+        case Form.VECTOR:
+            return _list_of(number)
+        case Form.CORRELATION | Form.POINTS:
+            return _list_of(_list_of(number))
+        case Form.FACTORS:
+            return _list_of(Name)
+        case Form.RECORDS:
+            record = item.record_type
+            return _list_of(
+                derived_schema(record.__name__, Schema, record.__doc__, _definitions(record))
+            )
+    if item.python_type in (int, int | None):
+        return Annotated[int, Strict(), limits, WHOLE]
+    return number if item.python_type in (float, float | None) else item.python_type
+
+
+def _list_of(element: Any) -> Any:
     # Stopping at the first bad element keeps a refusal short, however long the list.
-    vector = Annotated[list[number], Field(min_length=1, fail_fast=True)]
-    if declared.form is Form.VECTOR:
-        return vector
-    if declared.form is Form.CORRELATION:
-        return Annotated[list[vector], Field(min_length=1, fail_fast=True)]
-    return number if item.python_type is float else item.python_type
+    return Annotated[list[element], Field(min_length=1, fail_fast=True)]

@@ -4,20 +4,23 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
 from riskagg.analyses.schema.common import MOST_FACTORS, Name, Schema
+from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.families import (
     REPAIR_FIELD,
     FieldReader,
+    declared_fields,
     family_schema,
     tagged_union,
     written_fields,
 )
 from riskagg.copulas import COPULA_FAMILIES
-from riskagg.copulas.base import Copula, CopulaFamily
+from riskagg.copulas.base import Factors
+from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
 from riskagg.errors import Notice, located, require_unique
 from riskagg.margins import MARGIN_FAMILIES
@@ -41,7 +44,7 @@ class Flippable(Schema):
     flip: list[Name] | None = None
     """Factors whose u is replaced by 1 - u. Flipping all of them gives the survival copula."""
 
-    def flipped_factors(self, names: Sequence[str]) -> frozenset[int]:
+    def flipped_factors(self, names: Sequence[str]) -> Factors:
         flipped = self.flip or []
         require_unique(flipped, "flipped factor", "/flip/{}")
         places = enumerate(flipped)
@@ -49,11 +52,10 @@ class Flippable(Schema):
 
 
 class CopulaFields(Flippable):
-    def build(self, names: Sequence[str]) -> tuple[Copula, list[Notice]]:
+    def build_unflipped(self, names: Sequence[str]) -> tuple[CopulaFamily, list[Notice]]:
         family = COPULAS[self.family]
         reader = FieldReader(names, repair=bool(getattr(self, REPAIR_FIELD, False)))
-        copula = family(len(names), **reader.arguments(family, self))
-        return flip(copula, self.flipped_factors(names)), reader.notices
+        return family(len(names), **reader.arguments(family, self)), reader.notices
 
 
 _MARGIN_SCHEMAS = {
@@ -76,8 +78,9 @@ def margin_spec(margin: Margin) -> MarginSpec:
     return _MARGIN_SCHEMAS[margin.family].model_validate(fields)
 
 
-def copula_spec(copula: CopulaFamily, flipped: list[str] | None) -> CopulaSpec:
-    fields = dict(written_fields(copula), family=copula.family, flip=flipped or None)
+def copula_spec(copula: CopulaFamily, names: Sequence[str], flipped: Factors) -> CopulaSpec:
+    flipped_names = [names[factor] for factor in sorted(flipped)]
+    fields = dict(written_fields(copula, names), family=copula.family, flip=flipped_names or None)
     return _COPULA_SCHEMAS[copula.family].model_validate(fields)
 
 
@@ -88,8 +91,9 @@ class Factor(Schema):
     margin: MarginSpec
 
 
-Factors = Annotated[list[Factor], Field(min_length=1, max_length=MOST_FACTORS)]
+FactorList = Annotated[list[Factor], Field(min_length=1, max_length=MOST_FACTORS)]
 _FACTORS = TypeAdapter(list[Factor])
+_COVARIANCE = TypeAdapter(list[CovarianceBlock])
 
 
 def factors_json(factors: list[Factor]) -> bytes:
@@ -108,36 +112,58 @@ def build_margins(factors: Sequence[Factor]) -> tuple[Margin, ...]:
 class ModelSpec(Schema):
     """Margins, and the copula that ties them together."""
 
-    factors: Factors
+    factors: FactorList
     copula: CopulaSpec
+    covariance: list[CovarianceBlock] | None = None
+    """The covariance of the parameters' estimates, as a fit leaves it: a block for each part."""
 
     def build(self) -> tuple[Model, list[Notice]]:
         names = tuple(factor.name for factor in self.factors)
         margins = build_margins(self.factors)
         with located("/copula"):
-            copula, notices = self.copula.build(names)
-        return Model(names, margins, copula), notices
+            copula, notices = self.copula.build_unflipped(names)
+            flipped = flip(copula, self.copula.flipped_factors(names))
+        self._check_covariance(names, margins, copula)
+        return Model(names, margins, flipped), notices
 
     def document(self, factors: bytes | None = None) -> "ModelDocument":
         """`factors` is their JSON, for a caller that has it already."""
-        names = tuple(factor.name for factor in self.factors)
-        factors = factors or factors_json(self.factors)
-        return ModelDocument(factors, self.copula.canonical_json(), names, self.copula.family)
+        pieces = [factors or factors_json(self.factors), self.copula.canonical_json()]
+        if self.covariance:
+            pieces.append(_COVARIANCE.dump_json(self.covariance, exclude_none=True))
+        return ModelDocument(
+            pieces, tuple(factor.name for factor in self.factors), self.copula.family
+        )
+
+    def _check_covariance(
+        self, names: Sequence[str], margins: Sequence[Margin], copula: CopulaFamily
+    ) -> None:
+        blocks = self.covariance or []
+        require_unique(
+            (block.factor or "copula " for block in blocks), "block of", "/covariance/{}"
+        )
+        for index, block in enumerate(blocks):
+            with located(f"/covariance/{index}"):
+                if block.factor is None:
+                    block.check([axis.name for axis in copula.axes(names, copula.options)])
+                else:
+                    margin: Any = margins[factor_index(names, block.factor, "/factor")]
+                    block.check([item.name for item in declared_fields(margin.__class__)])
 
 
 @dataclass(frozen=True)
 class ModelDocument:
-    """A model's JSON in two halves, so that the candidates of a fit can share their margins."""
+    """A model's JSON in pieces, so that the candidates of a fit can share their margins."""
 
-    factors: bytes
-    copula: bytes
+    pieces: Sequence[bytes]
     names: tuple[str, ...]
     copula_family: str
 
     @cached_property
     def id(self) -> str:
-        return "model_" + hashlib.sha256(join_model(self.factors, self.copula)).hexdigest()[:32]
+        return "model_" + hashlib.sha256(join_model(*self.pieces)).hexdigest()[:32]
 
 
-def join_model(factors: bytes, copula: bytes) -> bytes:
-    return b'{"factors":%b,"copula":%b}' % (factors, copula)
+def join_model(factors: bytes, copula: bytes, covariance: bytes | None = None) -> bytes:
+    rest = b"" if covariance is None else b',"covariance":' + covariance
+    return b'{"factors":%b,"copula":%b%b}' % (factors, copula, rest)

@@ -1,0 +1,70 @@
+"""The Joe copula: psi(t) = 1 - (1 - exp(-t))^(1 / theta)."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from scipy import special
+
+from riskagg.copulas.archimedean import LARGEST_THETA, ArchimedeanCopula
+from riskagg.copulas.generated import Generator
+from riskagg.fields import Declared
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.frailties import log_gamma, log_geometric
+from riskagg.numerics.logs import log_expm1_exp, log_polynomial, log_softplus, softplus
+
+
+def log_odds_series(power: float, order: int) -> Array:
+    """Return log c, with |d^order/dt^order (1 - r)^power| = power (1 - r)^power sum_j c_j y^j.
+
+    Here r = exp(-t) and y = r / (1 - r). A power of 0 gives Frank's series.
+    """
+    logs = np.zeros(1)
+    for size in range(1, order):
+        places = np.arange(1, size + 1)
+        same, raised = logs + np.log(places), logs + np.log(places - power)
+        logs = np.logaddexp(np.append(same, -np.inf), np.append(-np.inf, raised))
+    return logs
+
+
+class JoeGenerator(Generator):
+    def log_inverse(self, log_odds: Array) -> Array:
+        return log_softplus(-log_expm1_exp(log_softplus(log_odds) + math.log(self.theta)))
+
+    def log_odds_at(self, log_t: Array) -> Array:
+        return log_expm1_exp(log_softplus(-log_expm1_exp(log_t)) - math.log(self.theta))
+
+    def log_derivative(self, order: int, log_t: Array) -> Array:
+        log_y = -log_expm1_exp(log_t)
+        series = log_polynomial(log_odds_series(1 / self.theta, order), log_y)
+        return series - softplus(log_y) / self.theta - math.log(self.theta)
+
+    def log_frailty(self, generator: np.random.Generator, count: int) -> Array:
+        """Sibuya's distribution is a geometric one whose chance of success is beta."""
+        power = 1 / self.theta
+        chance = log_gamma(generator, power, count) - log_gamma(generator, 1 - power, count)
+        return log_geometric(generator, chance)
+
+    def kendall_tau(self) -> float:
+        shift = 2 / self.theta - 1
+        # The digamma function's chord from 2 becomes its tangent at theta = 2.
+        if abs(shift) < 1e-5:
+            chord = special.polygamma(1, 2 + shift / 2)
+        else:
+            chord = (special.digamma(2 + shift) - special.digamma(2)) / shift
+        return float(1 - 2 * chord / self.theta)
+
+    def tail_dependence(self) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / self.theta)
+
+
+@dataclass(frozen=True, eq=False)
+class JoeCopula(ArchimedeanCopula):
+    """Dependence in the upper tail, and less in the lower half than Gumbel's."""
+
+    family = "joe"
+    generator_type = JoeGenerator
+    independent_theta = 1.0
+
+    theta: Annotated[float, Declared("1 is independence.", at_least=1, at_most=LARGEST_THETA)]

@@ -1,0 +1,164 @@
+"""Bouyé's (2002) nested Gumbel copula: each further factor joins all those before it.
+
+With x = -log u and the factors in order, the copula is exp(-s_d), where s_1 = x_1 and
+s_k+1 = (s_k^theta_k + x_k+1^theta_k)^(1 / theta_k).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+
+from riskagg.copulas import nested_fit
+from riskagg.copulas.archimedean import LARGEST_FITTED_THETA, LARGEST_THETA
+from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.corners import corner_probability
+from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
+from riskagg.copulas.gumbel import GumbelGenerator
+from riskagg.copulas.independence import IndependenceCopula
+from riskagg.copulas.nested_density import nested_log_density
+from riskagg.copulas.sample import Sample
+from riskagg.errors import InputError
+from riskagg.fields import Declared, Form
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.estimates import Probability
+from riskagg.numerics.frailties import log_exponential, log_stable
+from riskagg.numerics.logs import log_softplus
+from riskagg.numerics.maximisation import HESSIAN_STEP
+from riskagg.numerics.search_space import HYPERBOLIC, Axis, SearchSpace
+from riskagg.numerics.standard import Distribution
+
+MOST_DEFAULT_FACTORS = 8
+# Two thetas this close, relatively, are one: numerical derivatives could not step between them.
+TIED_THETAS = 3 * HESSIAN_STEP
+
+ORDER = Declared("Every factor once, the innermost pair first.", Form.FACTORS)
+
+
+@dataclass(frozen=True)
+class NestedGumbelOptions:
+    order: Annotated[tuple[int, ...] | None, ORDER] = None
+
+
+@dataclass(frozen=True, eq=False)
+class NestedGumbelCopula(CopulaFamily):
+    """Gumbel copulas inside each other. A fit can find their order from the pairs."""
+
+    family = "nested_gumbel"
+    options_type = NestedGumbelOptions
+
+    order: Annotated[tuple[int, ...], ORDER]
+    thetas: Annotated[
+        Array,
+        Declared(
+            "One fewer than the factors, innermost first. None may exceed the one before it.",
+            Form.VECTOR,
+            at_least=1,
+            at_most=LARGEST_THETA,
+        ),
+    ]
+
+    def __post_init__(self) -> None:
+        if self.thetas.size != self.dimension - 1:
+            raise InputError(
+                f"{self.dimension} factors take {self.dimension - 1} thetas.", "/thetas"
+            )
+        if np.any(np.diff(self.thetas) > 0):
+            raise InputError("thetas must not rise: the inner pair depends the most.", "/thetas")
+
+    @classmethod
+    def axes(cls, names: Sequence[str], options: NestedGumbelOptions) -> list[Axis]:
+        levels = range(len(names) - 1)
+        return [Axis(f"thetas[{level}]", 1, LARGEST_FITTED_THETA, HYPERBOLIC) for level in levels]
+
+    @classmethod
+    def default_flips(cls, sample: Sample) -> list[Factors]:
+        """With two factors it is the plain Gumbel copula."""
+        return sample.promising_flips if 2 < sample.dimension <= MOST_DEFAULT_FACTORS else []
+
+    @classmethod
+    def fit(
+        cls, sample: Sample, options: NestedGumbelOptions, held: Held = NOTHING_HELD
+    ) -> CopulaEstimate:
+        order = nested_fit.choose_order(sample, options.order, by_likelihood=True)
+        thetas, converged = nested_fit.thetas_by_likelihood(sample, order, held)
+        copula = cls(sample.dimension, order, thetas)
+        return CopulaEstimate(copula, float(copula.log_density(sample.log_odds).sum()), converged)
+
+    @classmethod
+    def fit_by_kendall(
+        cls, sample: Sample, options: NestedGumbelOptions, held: Held = NOTHING_HELD
+    ) -> CopulaEstimate:
+        order = nested_fit.choose_order(sample, options.order, by_likelihood=False)
+        thetas, influence = nested_fit.thetas_by_kendall(sample, order, held)
+        copula = cls(sample.dimension, order, thetas)
+        log_likelihood = float(copula.log_density(sample.log_odds).sum())
+        return CopulaEstimate(copula, log_likelihood, influence=influence)
+
+    def parameter_values(self) -> Array:
+        return self.thetas
+
+    def with_parameter_values(self, values: Array) -> Self | None:
+        """A theta that rests on the next one, and is not itself changed, moves with it."""
+        thetas = values.copy()
+        for level in reversed(np.flatnonzero(self._tied)):
+            if values[level] == self.thetas[level]:
+                thetas[level] = thetas[level + 1] + (self.thetas[level] - self.thetas[level + 1])
+        return None if np.any(np.diff(thetas) > 0) else replace(self, thetas=thetas)
+
+    def on_boundary(self, space: SearchSpace) -> Array:
+        result: Array = super().on_boundary(space) | np.append(self._tied, False)
+        return result
+
+    def latents(self) -> list[Distribution]:
+        return [GumbelGenerator(1.0)] * self.dimension
+
+    def draw(self, generator: np.random.Generator, count: int) -> Array:
+        """Each level's frailty is drawn given the one outside it (McNeil 2008)."""
+        values = log_exponential(generator, (self.dimension, count))
+        scaled_log_frailty, outer_theta = np.zeros(count), 1.0
+        for level in reversed(range(self.dimension - 1)):
+            theta = float(self.thetas[level])
+            scaled_log_frailty += log_stable(generator, outer_theta / theta, count) / theta
+            for factor in self.order[level + 1 : level + 2] if level else self.order[:2]:
+                values[factor] = scaled_log_frailty - values[factor] / theta
+            outer_theta = theta
+        return values
+
+    def log_density(self, log_odds: Array) -> Array:
+        return nested_log_density(log_softplus(-log_odds[list(self.order)]), self.thetas)
+
+    def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
+        thetas = np.append(self.thetas[0], self.thetas)
+        log_t = thetas[:, None] * log_softplus(-log_odds[list(self.order)])
+        places = frozenset(map(self.order.index, above))
+        powers = thetas / np.append(thetas[0], thetas[:-1])
+        return corner_probability(log_t, places, powers, GumbelGenerator(thetas[-1]).log_odds_at)
+
+    def marginal(self, factors: Sequence[int]) -> Copula:
+        if len(factors) == 1:
+            return IndependenceCopula(1)
+        places = [place for place, factor in enumerate(self.order) if factor in factors]
+        order = tuple(factors.index(self.order[place]) for place in places)
+        return NestedGumbelCopula(len(factors), order, self.thetas[np.array(places[1:]) - 1])
+
+    def kendall_tau(self) -> Array:
+        return 1 - 1 / self._pair_thetas()
+
+    def tail_dependence(self) -> Array:
+        coefficients = super().tail_dependence()
+        coefficients[1, 1] = 2 - 2 ** (1 / self._pair_thetas())
+        return coefficients
+
+    @property
+    def _tied(self) -> Array:
+        result: Array = self.thetas[:-1] <= self.thetas[1:] * (1 + TIED_THETAS)
+        return result
+
+    def _pair_thetas(self) -> Array:
+        """Two factors are joined at the level where the later of them enters."""
+        places = np.argsort(self.order)
+        thetas: Array = self.thetas[np.maximum.outer(places, places) - 1]
+        np.fill_diagonal(thetas, np.inf)
+        return thetas

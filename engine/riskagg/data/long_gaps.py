@@ -1,0 +1,43 @@
+"""Warnings for gaps so long that dropping or filling them changes what the data says."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskagg.data.panel import Panel
+from riskagg.errors import Notice
+from riskagg.numerics.arrays import Array
+
+# Each is longer than a market's holidays: rows filled in a row, and a step in days or in periods.
+LONGEST_ORDINARY_FILL = 10
+LONGEST_ORDINARY_DAYS = 14
+LONGEST_ORDINARY_PERIODS = 3
+
+
+def long_fill_notices(names: Sequence[str], panel: Panel, filled: Array) -> list[Notice]:
+    notices = []
+    for name, row in zip(names, filled, strict=True):
+        starts, stops = np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2).T
+        if starts.size and (stops - starts).max() > LONGEST_ORDINARY_FILL:
+            longest = int((stops - starts).argmax())
+            message = (
+                f"One value of '{name}' is carried forward over {stops[longest] - starts[longest]} "
+                f"rows, starting {panel.place(starts[longest])}. Those rows show no change, which "
+                f"understates its risk. If the series has ended, set end."
+            )
+            notices.append(Notice("long_gap_filled", message))
+    return notices
+
+
+def long_change_notices(used: Panel) -> list[Notice]:
+    steps = np.diff(used.labels).astype(float)
+    usual = float(np.median(steps))
+    longest = int(steps.argmax())
+    if steps[longest] <= max(LONGEST_ORDINARY_DAYS, LONGEST_ORDINARY_PERIODS * usual):
+        return []
+    message = (
+        f"One change runs from the level {used.place(longest)} to that {used.place(longest + 1)}, "
+        f"{steps[longest] / usual:.0f} times the usual step, and counts as one observation. See "
+        f"start and end."
+    )
+    return [Notice("long_change", message)]

@@ -1,0 +1,113 @@
+"""One-step maximum likelihood: the margins and the copula together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from riskagg.copulas.base import Factors, flip_rows
+from riskagg.copulas.family import CopulaEstimate, Held
+from riskagg.copulas.likelihood import CopulaLikelihood
+from riskagg.copulas.sample import Sample
+from riskagg.errors import InputError
+from riskagg.fitting.uncertainty import Uncertainty, describe_estimates, free_places
+from riskagg.margins.base import MarginFit
+from riskagg.margins.parametric import MarginLikelihood
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.estimates import FLAT_LIKELIHOOD, invert_information
+from riskagg.numerics.maximisation import (
+    MOST_NUMERICAL_PARAMETERS,
+    Maximum,
+    maximise,
+    observed_information,
+)
+from riskagg.numerics.search_space import SearchSpace
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    margins: list[MarginFit]
+    copula: CopulaEstimate
+    uncertainty: Uncertainty
+    log_likelihood: float
+
+
+class JointLikelihood:
+    """Climbs from the two-step fit. A copula parameter that ended on a boundary stays there."""
+
+    def __init__(
+        self,
+        margins: Sequence[MarginLikelihood],
+        two_step: CopulaEstimate,
+        flipped_sample: Sample,
+        flipped: Factors,
+        held: Held,
+    ) -> None:
+        if two_step.log_likelihood is None:
+            raise InputError("It has no likelihood to maximise with the margins.")
+        free = free_places(two_step.copula, flipped_sample.names, held)
+        self._margins, self._flipped, self._held = margins, flipped, held
+        self._copula = CopulaLikelihood(two_step.copula, flipped_sample, free)
+        spaces = [margin.space for margin in margins] + [self._copula.space]
+        self._space = SearchSpace([axis for space in spaces for axis in space.axes])
+        self._splits = np.cumsum([len(space.axes) for space in spaces])[:-1]
+        if len(self._space.axes) > MOST_NUMERICAL_PARAMETERS:
+            raise InputError(f"A joint fit takes up to {MOST_NUMERICAL_PARAMETERS} parameters.")
+        # A numerical Hessian moves one margin at a time.
+        self._margin_terms = lru_cache(4 * len(margins))(self._evaluate_margin)
+
+    def fit(self, margin_starts: Sequence[Array]) -> JointFit:
+        start = np.concatenate([*margin_starts, self._copula.start])
+        maximum = maximise(self._objective, self._space, [start])
+        *margin_points, copula_point = np.split(maximum.point, self._splits)
+        *margin_blocks, copula_block = self._covariance_blocks(maximum.point)
+        margins = [
+            margin.describe(Maximum(point, margin.objective(point)[0], maximum.converged), block)
+            for margin, point, block in zip(
+                self._margins, margin_points, margin_blocks, strict=True
+            )
+        ]
+        copula = self._copula.copula_at(copula_point) or self._copula.copula
+        log_likelihood = maximum.value - sum(margin.log_likelihood or 0.0 for margin in margins)
+        names = self._copula.sample.names
+        varying = self._copula.free[~self._copula.space.on_boundary(copula_point)]
+        covariance = FLAT_LIKELIHOOD if copula_block is None else copula_block
+        uncertainty = describe_estimates(copula, names, self._held, varying, covariance)
+        found = CopulaEstimate(copula, log_likelihood, maximum.converged)
+        return JointFit(margins, found, uncertainty, maximum.value)
+
+    def _objective(self, point: Array) -> tuple[float, Array]:
+        *margin_points, copula_point = np.split(point, self._splits)
+        terms = [self._margin_terms(index, tuple(part)) for index, part in enumerate(margin_points)]
+        values, own_scores, log_odds, sensitivities = zip(*terms, strict=True)
+        sample = Sample(flip_rows(np.array(log_odds), self._flipped), self._copula.sample.names)
+        copula = self._copula.copula_at(copula_point)
+        if copula is None:
+            return -math.inf, np.full((sample.count, point.size), np.nan)
+        value, copula_scores = replace(self._copula, sample=sample).objective(copula_point)
+        pulls = flip_rows(copula.log_odds_gradient(sample.log_odds), self._flipped)
+        scores = [
+            own + pull[:, None] * sensitivity
+            for own, pull, sensitivity in zip(own_scores, pulls, sensitivities, strict=True)
+        ]
+        return value + sum(values), np.hstack([*scores, copula_scores])
+
+    def _evaluate_margin(
+        self, index: int, coordinates: tuple[float, ...]
+    ) -> tuple[float, Array, Array, Array]:
+        margin, point = self._margins[index], np.array(coordinates)
+        sensitivity = margin.space.differentiate(margin.log_odds_at, point)
+        return *margin.objective(point), margin.log_odds_at(point), sensitivity
+
+    def _covariance_blocks(self, point: Array) -> Sequence[Array | None]:
+        """Return each part's block of the inverse information, less coordinates on a boundary."""
+        inside = ~self._space.on_boundary(point)
+        information = observed_information(self._objective, self._space, point)
+        covariance = invert_information(information[np.ix_(inside, inside)])
+        parts = np.split(np.cumsum(inside) - 1, self._splits)
+        places = [
+            part[kept] for part, kept in zip(parts, np.split(inside, self._splits), strict=True)
+        ]
+        return [None if covariance is None else covariance[np.ix_(own, own)] for own in places]

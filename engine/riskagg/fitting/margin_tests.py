@@ -1,0 +1,102 @@
+"""Goodness of fit of one margin."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from riskagg.margins.base import MarginFit
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.logs import softplus
+from riskagg.numerics.ranks import tie_spans
+from riskagg.numerics.standard import within_reach
+
+# Kole, Koedijk and Verbeek (2003) use 20 intervals. Each should expect five observations.
+MOST_INTERVALS = 20
+FEWEST_EXPECTED = 5
+# Below this, the Anderson-Darling p-value is 1 to nine digits.
+SMALLEST_ANDERSON_DARLING = 0.05
+
+
+@dataclass(frozen=True)
+class MarginTest:
+    name: str
+    statistic: float
+    p_value: float | None
+    allows_for_estimation: bool = False
+    degrees_of_freedom: int | None = None
+
+
+def assess_margin(fit: MarginFit, values: Array) -> list[MarginTest]:
+    log_odds = np.sort(within_reach(_spread_over_atoms(fit, values)))
+    probabilities = special.expit(log_odds)
+    return [
+        _kolmogorov_smirnov(probabilities),
+        _anderson_darling(log_odds),
+        *_chi_square(probabilities, fit),
+    ]
+
+
+def anderson_darling_p_value(statistic: float) -> float:
+    """Smirnov's series for a sum of chi-squares, which here have the weights 1 / (j (j + 1))."""
+    if statistic < SMALLEST_ANDERSON_DARLING:
+        return 1.0
+    terms = np.arange(1, 2 + math.ceil(math.sqrt(20 / statistic)))[:, None]
+    angles = np.pi * (np.arange(64) + 0.5) / 64
+    roots = 2 * terms + 0.5 - (1 + np.cos(angles)) / 2
+    rates = roots * roots - 0.25
+    integrands = np.exp(-statistic * rates / 2) * roots * np.sin(angles)
+    integrands /= np.sqrt(rates * np.abs(np.cos(np.pi * roots)) / np.pi)
+    return min(float((integrands * (-1.0) ** (terms + 1)).mean(axis=1).sum()), 1.0)
+
+
+def _spread_over_atoms(fit: MarginFit, values: Array) -> Array:
+    """Observations on an atom are spread evenly over its step, as the tests assume continuity."""
+    if not fit.margin.has_atoms:
+        return fit.log_odds
+    order, below, at_or_below = tie_spans(values)
+    ordered = values[order]
+    shares = (np.arange(values.size) + 0.5 - below[order]) / (at_or_below - below)[order]
+    sides = (np.nextafter(ordered, -np.inf), ordered)
+    foot, top = (special.expit(fit.margin.log_odds(side)) for side in sides)
+    result: Array = special.logit(foot + shares * (top - foot))
+    return result
+
+
+def _kolmogorov_smirnov(probabilities: Array) -> MarginTest:
+    count = probabilities.size
+    statistic = float(np.abs(probabilities - (np.arange(count) + 0.5) / count).max()) + 0.5 / count
+    scaled = math.sqrt(count) * statistic
+    # Vrbik's correction makes the limiting distribution good to three digits from ten observations.
+    corrected = scaled + 1 / (6 * math.sqrt(count)) + (scaled - 1) / (4 * count)
+    return MarginTest("kolmogorov_smirnov", statistic, float(special.kolmogorov(corrected)))
+
+
+def _anderson_darling(log_odds: Array) -> MarginTest:
+    count = log_odds.size
+    weights = (2 * np.arange(count) + 1) / count
+    statistic = float(weights @ (softplus(-log_odds) + softplus(log_odds[::-1]))) - count
+    return MarginTest("anderson_darling", statistic, anderson_darling_p_value(statistic))
+
+
+def _chi_square(probabilities: Array, fit: MarginFit) -> list[MarginTest]:
+    """With estimated parameters, the true p-value lies between the two that are given."""
+    intervals = min(MOST_INTERVALS, probabilities.size // FEWEST_EXPECTED)
+    places = np.minimum(probabilities * intervals, intervals - 1).astype(int)
+    expected = probabilities.size / intervals
+    statistic = (
+        float(np.square(np.bincount(places, minlength=intervals) - expected).sum()) / expected
+    )
+    estimated = sum(not estimate.fixed for estimate in fit.estimates)
+
+    def with_freedom(name: str, freedom: int, allows: bool) -> MarginTest:
+        p_value = float(special.chdtrc(freedom, statistic)) if freedom > 0 else None
+        return MarginTest(name, statistic, p_value, allows, max(freedom, 0))
+
+    # A margin that is built from the sample has fitted far more than its parameters.
+    parametric = fit.log_likelihood is not None
+    return [
+        with_freedom("chi_square", intervals - 1, allows=False),
+        with_freedom("chi_square_adjusted", intervals - 1 - estimated, allows=parametric),
+    ]

@@ -1,0 +1,50 @@
+"""Logs of the random variables that mix Archimedean copulas. The values themselves overflow."""
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.logs import log_softplus
+
+# Above exp(36), a double has no fractional part to round away.
+LOG_LARGEST_WHOLE = 36.0
+
+
+def log_exponential(generator: np.random.Generator, shape: int | tuple[int, int]) -> Array:
+    draws = generator.standard_exponential(shape)
+    # A draw of exactly 0 has probability 2^-53 or so.
+    draws += 1e-300
+    result: Array = np.log(draws, out=draws)
+    return result
+
+
+def log_gamma(generator: np.random.Generator, shape: float, count: int) -> Array:
+    """Gamma(shape) is Gamma(shape + 1) times a uniform to the power 1 / shape."""
+    boosted = np.log(generator.standard_gamma(shape + 1, count))
+    result: Array = boosted - generator.standard_exponential(count) / shape
+    return result
+
+
+def log_stable(generator: np.random.Generator, index: float, count: int) -> Array:
+    """The positive stable variable with Laplace transform exp(-t^index), by Kanter's formula."""
+    if index >= 1:
+        return np.zeros(count)
+    half_angles = (1 - generator.random(count)) * (np.pi / 2)
+    whole = _sine_of_double(half_angles)
+    inner = np.log(_sine_of_double(index * half_angles) / whole)
+    outer = np.log(_sine_of_double((1 - index) * half_angles) / whole)
+    result: Array = inner + (1 - index) / index * (outer - log_exponential(generator, count))
+    return result
+
+
+def log_geometric(generator: np.random.Generator, success_log_odds: Array) -> Array:
+    """The number of trials up to the first success."""
+    log_wait = log_exponential(generator, success_log_odds.size) - log_softplus(success_log_odds)
+    rounded = np.log1p(np.floor(np.exp(np.minimum(log_wait, LOG_LARGEST_WHOLE))))
+    return np.where(log_wait < LOG_LARGEST_WHOLE, rounded, log_wait)
+
+
+def _sine_of_double(half_angles: Array) -> Array:
+    """Return half the sine. numpy vectorises the tangent of a double, and not its sine."""
+    tangents = np.tan(half_angles)
+    result: Array = tangents / (1 + tangents * tangents)
+    return result

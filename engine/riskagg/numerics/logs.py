@@ -1,0 +1,48 @@
+"""Functions that keep their precision from tiny arguments to huge ones."""
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+
+# Below this, exp(x) is lost beside 1, and the two functions below are the identity.
+NEGLIGIBLE_LOG = -37.0
+
+
+def softplus(values: Array) -> Array:
+    """Return log(1 + exp(x)). With x the log-odds of u, that is -log(1 - u)."""
+    result: Array = np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
+    return result
+
+
+def log_softplus(values: Array) -> Array:
+    """Return log(log(1 + exp(x)))."""
+    floored = np.maximum(values, NEGLIGIBLE_LOG)
+    result: Array = np.log(softplus(floored)) + np.minimum(values - NEGLIGIBLE_LOG, 0)
+    return result
+
+
+def log_expm1_exp(values: Array) -> Array:
+    """Return log(exp(exp(x)) - 1), the inverse of `log_softplus`."""
+    with np.errstate(over="ignore"):
+        inner = np.exp(np.maximum(values, NEGLIGIBLE_LOG))
+    result: Array = inner + np.log(-np.expm1(-inner)) + np.minimum(values - NEGLIGIBLE_LOG, 0)
+    return result
+
+
+def log_sum_exp(terms: Array) -> Array:
+    """Sum over the first axis. scipy's version costs several times as much on small arrays."""
+    largest = terms.max(axis=0)
+    shift = np.where(np.isfinite(largest), largest, 0)
+    with np.errstate(divide="ignore"):
+        result: Array = shift + np.log(np.exp(terms - shift).sum(axis=0))
+    return result
+
+
+def log_polynomial(log_coefficients: Array, log_argument: Array) -> Array:
+    """Return log(c_1 y + c_2 y^2 + ...), for coefficients that are not negative."""
+    if log_coefficients.size == 1:
+        result: Array = log_coefficients[0] + log_argument
+        return result
+    powers = np.arange(1, log_coefficients.size + 1)
+    terms = np.multiply.outer(powers, log_argument)
+    return log_sum_exp(terms + log_coefficients.reshape(-1, *[1] * log_argument.ndim))

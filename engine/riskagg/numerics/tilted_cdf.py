@@ -1,0 +1,142 @@
+"""Normal and t cdfs in any dimension, with a relative error that holds far into the tail.
+
+Variables are drawn one after another inside their limits (Genz 1992), from normals whose means
+are shifted by Botev's (2017) minimax tilt. A t vector is a normal one over a random scale, which is
+integrated on a grid with a tilt for each node. The points are fixed, so the answer repeats.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.logs import log_sum_exp
+from riskagg.numerics.sobol import sobol_points
+
+REPLICATES = 10
+LOG_COUNTS = (8, 10, 12, 14)
+# Student's t quantile at 99.9%, two-sided, for the spread of that many replicates.
+ERROR_MULTIPLE = 4.8
+MOST_NEWTON_STEPS = 60
+# Beyond this many standard deviations, a limit is as good as infinite.
+FARTHEST_LIMIT = 1e3
+LOG_SMALLEST_DOUBLE = -745.0
+
+
+def tilted_cdf(
+    limits: Array, correlation: Array, df: float, tolerance: float
+) -> tuple[float, float]:
+    """Return P(X <= limits) and a bound on its error, aiming at a relative `tolerance`."""
+    integrand = _prepare(limits, correlation, df)
+    if integrand.log_bound < LOG_SMALLEST_DOUBLE:
+        return 0.0, 0.0
+    for log_count in LOG_COUNTS:
+        points = (sobol_points(limits.size, log_count, index) for index in range(REPLICATES))
+        estimates = np.array([integrand.average(replicate) for replicate in points])
+        value = float(estimates.mean())
+        error = ERROR_MULTIPLE * float(estimates.std(ddof=1)) / math.sqrt(REPLICATES)
+        if error <= tolerance * value:
+            break
+    scale = math.exp(integrand.log_bound)
+    return value * scale, error * scale
+
+
+@dataclass(frozen=True, eq=False)
+class _Integrand:
+    """`limits` and `tilts` have a column per node of the scale. `coupling` is strictly lower."""
+
+    coupling: Array
+    limits: Array
+    tilts: Array
+    log_node_bounds: Array
+    cumulative_shares: Array
+    log_bound: float
+
+    def average(self, points: Array) -> float:
+        """Return the mean weight, as a share of the bound."""
+        nodes = np.searchsorted(self.cumulative_shares[:-1], points[0])
+        log_weights = -self.log_node_bounds[nodes]
+        normals = np.zeros(points.shape)
+        for index in range(len(points)):
+            tilt = self.tilts[index, nodes]
+            room = self.limits[index, nodes] - self.coupling[index, :index] @ normals[:index] - tilt
+            log_chance = special.log_ndtr(room)
+            log_weights += log_chance
+            if index + 1 < len(points):
+                normals[index] = tilt + special.ndtri_exp(log_chance + np.log(points[index + 1]))
+                log_weights += tilt * (tilt / 2 - normals[index])
+        return float(np.exp(log_weights).mean())
+
+
+def _prepare(limits: Array, correlation: Array, df: float) -> _Integrand:
+    scales, log_scale_weights = _scale_rule(limits, correlation, df)
+    typical_scale = 1 / math.hypot(1, min(limits.min(), 0) / math.sqrt(df))
+    order, factor = _tightest_first(np.clip(limits * typical_scale, -40, 40), correlation)
+    diagonal = factor.diagonal()[:, None]
+    coupling = np.tril(factor / diagonal, -1)
+    scaled = np.clip(np.outer(limits[order], scales), -FARTHEST_LIMIT, FARTHEST_LIMIT) / diagonal
+    tilts, log_node_bounds = _minimax_tilts(coupling, scaled)
+    log_shares = log_node_bounds + log_scale_weights
+    log_bound = float(log_sum_exp(log_shares))
+    cumulative = np.cumsum(np.exp(log_shares - log_bound))
+    return _Integrand(coupling, scaled, tilts, log_node_bounds, cumulative, log_bound)
+
+
+def _scale_rule(limits: Array, correlation: Array, df: float) -> tuple[Array, Array]:
+    """A trapezoid rule in the log of sqrt(chi-square / df). Remote limits call for small scales."""
+    if math.isinf(df):
+        return np.ones(1), np.zeros(1)
+    deviation = 1 / math.sqrt(2 * df)
+    remoteness = float(np.hypot.reduce(limits)) / math.sqrt(np.linalg.eigvalsh(correlation)[0])
+    lowest = -math.log(math.hypot(1, remoteness / math.sqrt(df))) - 7 * deviation - 20 / df
+    highest = math.log1p(10 * deviation + 20 / df)
+    step = min(0.2, deviation * 0.7)
+    logs = np.arange(lowest, highest, step)
+    log_weights = df * (logs - np.expm1(2 * logs) / 2)
+    return np.exp(logs), log_weights - log_sum_exp(log_weights)
+
+
+def _truncated_mean(limits: Array) -> Array:
+    """Return E[Z | Z <= limit]."""
+    result: Array = -math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(limits, 35) / math.sqrt(2))
+    return result
+
+
+def _tightest_first(limits: Array, correlation: Array) -> tuple[Array, Array]:
+    """Return an order that takes the least likely limit next, and its Cholesky factor."""
+    size = limits.size
+    factor, means = np.zeros((size, size)), np.zeros(size)
+    order: list[int] = []
+    for column in range(size):
+        deviations = np.sqrt(np.maximum(1 - np.square(factor).sum(axis=1), 1e-14))
+        room = (limits - factor @ means) / deviations
+        room[order] = np.inf
+        chosen = int(room.argmin())
+        factor[:, column] = (correlation[chosen] - factor @ factor[chosen]) / deviations[chosen]
+        factor[order, column] = 0
+        means[column] = _truncated_mean(room[chosen])
+        order.append(chosen)
+    return np.array(order), factor[order]
+
+
+def _minimax_tilts(coupling: Array, limits: Array) -> tuple[Array, Array]:
+    """Solve h = E[Z | Z <= limits - (C - I) h] by Newton's method. The tilt is `coupling.T @ h`.
+
+    Any tilt gives an unbiased estimate, so a search that stops short only widens the error.
+    """
+    identity = np.eye(len(coupling))
+    cross = coupling @ coupling.T + coupling + coupling.T
+    shifts = np.zeros_like(limits)
+    for _ in range(MOST_NEWTON_STEPS):
+        room = limits - cross @ shifts
+        means = _truncated_mean(room)
+        if np.all(np.abs(shifts - means) <= 1e-4 * (1 + np.abs(means))):
+            break
+        slopes = np.clip(means * (means - room), 0, 1)
+        jacobians = identity + slopes.T[:, :, None] * cross
+        shifts += np.linalg.solve(jacobians, (means - shifts).T[:, :, None])[:, :, 0].T
+    tilts = coupling.T @ shifts
+    log_bounds = special.log_ndtr(limits - cross @ shifts) - tilts * (tilts / 2 + shifts)
+    return tilts, log_bounds.sum(axis=0)
