@@ -77,7 +77,7 @@ def var_by_family(report):
 
 
 def selection(report):
-    report.section("Fit and rank: 1,500 x 3, with standard errors on both sides")
+    report.section("Fit and rank: 1,500 x 3, where only riskagg computes standard errors")
     sample = problems.market_like_sample(1500, 3)
     request = {"kind": "fit", "data": problems.as_data(sample)}
     shared = request | {"copulas": [{"family": family} for family in SHARED_FAMILIES]}

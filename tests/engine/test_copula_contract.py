@@ -10,6 +10,7 @@ import riskagg
 from riskagg.analyses.schema.model import copula_spec
 from riskagg.copulas import COPULA_FAMILIES
 from riskagg.copulas.base import Copula
+from riskagg.numerics.order_statistics import OrderStatistics
 from tests.support.families import (
     COPULAS,
     build_copula,
@@ -185,3 +186,14 @@ def test_fit_recovers_the_parameters_with_intervals_that_cover(example, margins,
         deviations += [(item["value"] - value) / item["standard_error"] for item, value in pairs]
     assert np.mean(np.abs(deviations) < 1.96) >= 0.85
     assert 0.72 < np.std(deviations) < 1.3
+
+
+@pytest.mark.parametrize(
+    ("count", "rank"), [(1, 1), (2, 2), (3, 2), (500, 1), (500, 2), (500, 170)]
+)
+def test_the_smoothing_of_a_rank_is_beta(count, rank):
+    draws = OrderStatistics(count).draw(np.random.default_rng(1), np.full((2, 50_000), rank - 1))
+    assert (
+        stats.kstest(special.expit(draws.ravel()), stats.beta(rank, count + 1 - rank).cdf).pvalue
+        > 0.005
+    )

@@ -1,8 +1,9 @@
 """Running a request in this process, by the same steps as the service's workers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -98,5 +99,13 @@ def _as_json(node: Any) -> Any:
     if isinstance(node, np.ndarray | np.generic):
         return node.tolist()
     if isinstance(node, list | tuple):
-        return list(node if set(map(type, node)) <= JSON_SCALARS else map(_as_json, node))
+        return list(node if _is_plain(node) else map(_as_json, node))
     return node.isoformat() if isinstance(node, date) else node
+
+
+def _is_plain(items: Iterable[Any]) -> bool:
+    """Whether a list, or a table of lists, can be left as it is. Copying a large one is slow."""
+    types = set(map(type, items))
+    if types == {list}:
+        types = set(map(type, chain.from_iterable(items)))
+    return types <= JSON_SCALARS

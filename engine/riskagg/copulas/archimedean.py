@@ -62,7 +62,7 @@ class ArchimedeanCopula(CopulaFamily):
                 cls._at(space, sample.dimension, coordinate).log_density(sample.log_odds).sum()
             )
 
-        start = cls._coordinate_for_tau(space, sample.rough_tau, tolerance=0.02)
+        start = cls._coordinate_for_tau(space, sample.rough_tau, tolerance=0.05)
         peak = maximise_on_interval(log_likelihood, tuple(space.bounds[0]), start, FIRST_STEP)
         return CopulaEstimate(
             cls._at(space, sample.dimension, peak.point), peak.value, peak.converged

@@ -17,6 +17,7 @@ from riskagg.numerics.arrays import Array
 from riskagg.numerics.concordance import Concordance
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.logs import softplus
+from riskagg.numerics.order_statistics import OrderStatistics
 from riskagg.numerics.ranks import rank_log_odds, tie_spans
 from riskagg.numerics.standard import Distribution, StandardLogistic
 
@@ -92,15 +93,11 @@ class EmpiricalCopula(CopulaFamily):
         chosen = generator.integers(self.point_count, size=count)
         if self.smoothing == "none":
             return self._log_odds.take(chosen, axis=1)
-        values = np.empty((self.dimension, count))
-        for row, (below, ties) in zip(values, self._spans, strict=True):
-            ranks = below[chosen] + 1.0
+        places = self._places.take(chosen, axis=1)
+        for row, (_, ties) in zip(places, self._spans, strict=True):
             if ties.max() > 1:
-                ranks += np.floor(generator.random(count) * ties[chosen])
-            # The log-odds of Beta(r, n + 1 - r), the r-th smallest of n uniforms.
-            lower = generator.standard_gamma(ranks)
-            np.log(lower / generator.standard_gamma(self.point_count + 1 - ranks), out=row)
-        return values
+                row += (generator.random(count) * ties.take(chosen)).astype(row.dtype)
+        return self._order_statistics.draw(generator, places)
 
     def log_density(self, log_odds: Array) -> Array:
         if self.smoothing == "none":
@@ -138,6 +135,14 @@ class EmpiricalCopula(CopulaFamily):
     @cached_property
     def _log_odds(self) -> Array:
         return np.ascontiguousarray(special.logit(self.points.T))
+
+    @cached_property
+    def _places(self) -> Array:
+        return np.array([below for below, _ in self._spans])
+
+    @cached_property
+    def _order_statistics(self) -> OrderStatistics:
+        return OrderStatistics(self.point_count)
 
     @cached_property
     def _spans(self) -> list[tuple[Array, Array]]:

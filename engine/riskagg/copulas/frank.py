@@ -60,7 +60,8 @@ class FrankGenerator(Generator):
     def _log_odds_of_z(self, log_t: Array) -> Array:
         """z / (1 - z) is (1 - exp(-theta)) / (exp(t) - 1 + exp(-theta))."""
         log_growth = log_expm1_exp(log_t)
-        log_denominator: Array = np.logaddexp(log_growth, -self.theta)
+        distance = np.abs(log_growth + self.theta)
+        log_denominator: Array = np.maximum(log_growth, -self.theta) + softplus(-distance)
         return math.log(-math.expm1(-self.theta)) - log_denominator
 
 

@@ -104,10 +104,15 @@ class GaussianMixtureCopula(CopulaFamily):
                 )
             state = search.converge(search.explore()[0])
             return CopulaEstimate(cls._from_state(state), state.log_likelihood, state.converged)
-        starts = [cls._from_state(state)._holding(held) for state in search.explore()]
-        fits = [start._polished(sample, held) for start in starts if start is not None]
-        if not fits:
+        starts = list(
+            filter(None, (cls._from_state(state)._holding(held) for state in search.explore()))
+        )
+        if not starts:
             raise InputError("No mixture was found that agrees with the fixed parameters.")
+        best = cls._polished(starts, sample, held)
+        if not _has_collapsed(best):
+            return best
+        fits = [cls._polished([start], sample, held) for start in starts]
         return max(fits, key=lambda fit: (not _has_collapsed(fit), fit.log_likelihood))
 
     @property
@@ -207,13 +212,17 @@ class GaussianMixtureCopula(CopulaFamily):
         values[list(held)] = list(held.values())
         return self.with_parameter_values(values)
 
-    def _polished(self, sample: Sample, held: Held) -> CopulaEstimate:
-        free = np.setdiff1d(np.arange(self.parameter_values().size), list(held))
-        likelihood = CopulaLikelihood(self, sample, free)
-        maximum = maximise(likelihood.objective, likelihood.space, [likelihood.start])
+    @staticmethod
+    def _polished(
+        starts: Sequence["GaussianMixtureCopula"], sample: Sample, held: Held
+    ) -> CopulaEstimate:
+        free = np.setdiff1d(np.arange(starts[0].parameter_values().size), list(held))
+        likelihood = CopulaLikelihood(starts[0], sample, free)
+        points = [start.parameter_values()[free] for start in starts]
+        maximum = maximise(likelihood.objective, likelihood.space, points)
         copula = likelihood.copula_at(maximum.point)
         if not isinstance(copula, GaussianMixtureCopula):
-            copula = self
+            raise InputError("The search for a mixture left the valid parameters.")
         # Fixed parameters are named by their component's place, so those places must stay.
         return CopulaEstimate(
             copula if held else copula._in_order(), maximum.value, maximum.converged

@@ -20,11 +20,11 @@ def log_odds_series(power: float, order: int) -> Array:
 
     Here r = exp(-t) and y = r / (1 - r). A power of 0 gives Frank's series.
     """
-    logs = np.zeros(1)
-    for size in range(1, order):
-        places = np.arange(1, size + 1)
-        same, raised = logs + np.log(places), logs + np.log(places - power)
-        logs = np.logaddexp(np.append(same, -np.inf), np.append(-np.inf, raised))
+    places = np.arange(1, order + 1)
+    log_same, log_raised = np.log(places), np.log(places[:-1] - power)
+    logs = np.where(places == 1, 0.0, -np.inf)
+    for _ in range(1, order):
+        logs[1:] = np.logaddexp(logs[1:] + log_same[1:], logs[:-1] + log_raised)
     return logs
 
 

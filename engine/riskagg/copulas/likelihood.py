@@ -49,11 +49,17 @@ class CopulaLikelihood:
             return known.along(self.free)
         point = self.start
         slopes = self.space.differentiate(self._across("log_odds_gradient"), point, HESSIAN_STEP)
-        return Derivatives(
-            self.objective(point)[1].T,
-            observed_information(self.objective, self.space, point),
-            lambda factor, shifts: slopes[factor].T @ shifts,
-        )
+        scores = self.copula.scores(self.sample)
+        if scores is None:
+            scores, hessian = self.space.differentiate_twice(
+                self._across("log_density"), point, HESSIAN_STEP
+            )
+        else:
+            scores, hessian = (
+                scores[self.free],
+                -observed_information(self.objective, self.space, point),
+            )
+        return Derivatives(scores, -hessian, lambda factor, shifts: slopes[factor].T @ shifts)
 
     def _across(self, method: str) -> ArrayMap:
         """Return a copula's method at the sample, as a function of the search point."""

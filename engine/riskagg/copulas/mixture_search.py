@@ -19,6 +19,8 @@ EXPLORING_STEPS = 15
 STARTS_KEPT = 3
 MOST_STEPS = 2000
 CONVERGED_GAIN = 1e-6
+# How closely each M-step is solved, per d observations.
+EXPLORING_GAIN, FINAL_GAIN = 1e-4, 1e-9
 # A component whose smallest eigenvalue falls to this share of the sample's has collapsed.
 COLLAPSED_SHARE = 2e-3
 
@@ -46,12 +48,15 @@ class MixtureSearch:
 
     def explore(self) -> list[MixtureState]:
         """Take a few steps from every start, and return the most likely states first."""
-        states = [self._run(self._state_from(shares), EXPLORING_STEPS) for shares in self._starts()]
+        states = [
+            self._run(self._state_from(shares), EXPLORING_STEPS, EXPLORING_GAIN)
+            for shares in self._starts()
+        ]
         alive = sorted(filter(None, states), key=lambda state: -state.log_likelihood)
         return alive[:STARTS_KEPT] or [self._require(None)]
 
     def converge(self, state: MixtureState) -> MixtureState:
-        return self._require(self._run(state, MOST_STEPS))
+        return self._require(self._run(replace(state, converged=False), MOST_STEPS, FINAL_GAIN))
 
     def _require(self, state: MixtureState | None) -> MixtureState:
         if state is None:
@@ -85,18 +90,18 @@ class MixtureSearch:
         result: Array = 0.9 * chosen + 0.1 / self._components
         return result
 
-    def _run(self, state: MixtureState | None, steps: int) -> MixtureState | None:
+    def _run(self, state: MixtureState | None, steps: int, tolerance: float) -> MixtureState | None:
         for _ in range(steps):
             if state is None or state.converged:
                 break
-            following = self._state_from(state.shares, state.correlations)
+            following = self._state_from(state.shares, state.correlations, tolerance)
             if following and following.log_likelihood - state.log_likelihood < CONVERGED_GAIN:
                 following = replace(following, converged=True)
             state = following
         return state
 
     def _state_from(
-        self, shares: Array, previous: list[Array] | None = None
+        self, shares: Array, previous: list[Array] | None = None, tolerance: float = EXPLORING_GAIN
     ) -> MixtureState | None:
         """One step of EM. Return None when a component has collapsed."""
         weights = shares.mean(axis=1)
@@ -108,7 +113,7 @@ class MixtureSearch:
             # A Gaussian likelihood sees only the scatter, so d points with that scatter will do.
             points = np.linalg.cholesky(scatter * len(scatter))
             start = previous[index] if previous else scale_to_correlation(scatter)
-            found = CorrelationLikelihood(points, self._radial).maximise(start, tolerance=1e-8)
+            found = CorrelationLikelihood(points, self._radial).maximise(start, tolerance=tolerance)
             at_sample = self._whole.evaluate(found.correlation)
             if at_sample is None:
                 return None

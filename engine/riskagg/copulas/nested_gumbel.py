@@ -31,7 +31,7 @@ from riskagg.numerics.standard import Distribution
 
 MOST_DEFAULT_FACTORS = 8
 # Two thetas this close, relatively, are one: numerical derivatives could not step between them.
-TIED_THETAS = 3 * HESSIAN_STEP
+TIED_THETAS = 4 * HESSIAN_STEP
 
 ORDER = Declared("Every factor once, the innermost pair first.", Form.FACTORS)
 
@@ -116,13 +116,14 @@ class NestedGumbelCopula(CopulaFamily):
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         """Each level's frailty is drawn given the one outside it (McNeil 2008)."""
-        values = log_exponential(generator, (self.dimension, count))
+        values = np.empty((self.dimension, count))
         scaled_log_frailty, outer_theta = np.zeros(count), 1.0
         for level in reversed(range(self.dimension - 1)):
             theta = float(self.thetas[level])
-            scaled_log_frailty += log_stable(generator, outer_theta / theta, count) / theta
+            scaled_log_frailty += log_stable(generator, outer_theta / theta, count) * (1 / theta)
             for factor in self.order[level + 1 : level + 2] if level else self.order[:2]:
-                values[factor] = scaled_log_frailty - values[factor] / theta
+                np.multiply(log_exponential(generator, count), -1 / theta, out=values[factor])
+                values[factor] += scaled_log_frailty
             outer_theta = theta
         return values
 

@@ -7,12 +7,13 @@ from riskagg.numerics.logs import log_softplus
 
 # Above exp(36), a double has no fractional part to round away.
 LOG_LARGEST_WHOLE = 36.0
+# Added to a draw that is exactly 0 once in 2^53 times.
+TINY = 1e-100
 
 
 def log_exponential(generator: np.random.Generator, shape: int | tuple[int, int]) -> Array:
     draws = generator.standard_exponential(shape)
-    # A draw of exactly 0 has probability 2^-53 or so.
-    draws += 1e-300
+    draws += TINY
     result: Array = np.log(draws, out=draws)
     return result
 
@@ -28,12 +29,15 @@ def log_stable(generator: np.random.Generator, index: float, count: int) -> Arra
     """The positive stable variable with Laplace transform exp(-t^index), by Kanter's formula."""
     if index >= 1:
         return np.zeros(count)
-    half_angles = (1 - generator.random(count)) * (np.pi / 2)
-    whole = _sine_of_double(half_angles)
-    inner = np.log(_sine_of_double(index * half_angles) / whole)
-    outer = np.log(_sine_of_double((1 - index) * half_angles) / whole)
-    result: Array = inner + (1 - index) / index * (outer - log_exponential(generator, count))
-    return result
+    half_angles = generator.random(count)
+    half_angles += 2.0**-60
+    half_angles *= np.pi / 2
+    whole = _cosecant_of_double(half_angles)
+    inner: Array = np.log(whole / _cosecant_of_double(index * half_angles))
+    whole /= _cosecant_of_double((1 - index) * half_angles)
+    whole /= generator.standard_exponential(count) + TINY
+    inner += (1 - index) / index * np.log(whole, out=whole)
+    return inner
 
 
 def log_geometric(generator: np.random.Generator, success_log_odds: Array) -> Array:
@@ -43,8 +47,8 @@ def log_geometric(generator: np.random.Generator, success_log_odds: Array) -> Ar
     return np.where(log_wait < LOG_LARGEST_WHOLE, rounded, log_wait)
 
 
-def _sine_of_double(half_angles: Array) -> Array:
-    """Return half the sine. numpy vectorises the tangent of a double, and not its sine."""
-    tangents = np.tan(half_angles)
-    result: Array = tangents / (1 + tangents * tangents)
-    return result
+def _cosecant_of_double(half_angles: Array) -> Array:
+    """Return 2 / sin(2 x). numpy vectorises the tangent of a double, and not its sine."""
+    tangents: Array = np.tan(half_angles)
+    tangents += 1 / tangents
+    return tangents

@@ -1,21 +1,31 @@
 """Functions that keep their precision from tiny arguments to huge ones."""
 
+import math
+
 import numpy as np
 
 from riskagg.numerics.arrays import Array
 
 # Below this, exp(x) is lost beside 1, and the two functions below are the identity.
 NEGLIGIBLE_LOG = -37.0
+# Within this, exp neither overflows nor underflows, and the plain formulas are the quickest.
+SAFE_EXPONENT = 700.0
 
 
 def softplus(values: Array) -> Array:
     """Return log(1 + exp(x)). With x the log-odds of u, that is -log(1 - u)."""
+    if values.max(initial=0) < SAFE_EXPONENT:
+        direct: Array = np.log1p(np.exp(values))
+        return direct
     result: Array = np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
     return result
 
 
 def log_softplus(values: Array) -> Array:
     """Return log(log(1 + exp(x)))."""
+    if values.min(initial=0) > -SAFE_EXPONENT:
+        direct: Array = np.log(softplus(values))
+        return direct
     floored = np.maximum(values, NEGLIGIBLE_LOG)
     result: Array = np.log(softplus(floored)) + np.minimum(values - NEGLIGIBLE_LOG, 0)
     return result
@@ -23,6 +33,9 @@ def log_softplus(values: Array) -> Array:
 
 def log_expm1_exp(values: Array) -> Array:
     """Return log(exp(exp(x)) - 1), the inverse of `log_softplus`."""
+    if values.min(initial=0) > -SAFE_EXPONENT and values.max(initial=0) < math.log(SAFE_EXPONENT):
+        direct: Array = np.log(np.expm1(np.exp(values)))
+        return direct
     with np.errstate(over="ignore"):
         inner = np.exp(np.maximum(values, NEGLIGIBLE_LOG))
     result: Array = inner + np.log(-np.expm1(-inner)) + np.minimum(values - NEGLIGIBLE_LOG, 0)
@@ -31,6 +44,9 @@ def log_expm1_exp(values: Array) -> Array:
 
 def log_sum_exp(terms: Array) -> Array:
     """Sum over the first axis. scipy's version costs several times as much on small arrays."""
+    if terms.min(initial=0) > -SAFE_EXPONENT and terms.max(initial=0) < SAFE_EXPONENT:
+        direct: Array = np.log(np.exp(terms).sum(axis=0))
+        return direct
     largest = terms.max(axis=0)
     shift = np.where(np.isfinite(largest), largest, 0)
     with np.errstate(divide="ignore"):

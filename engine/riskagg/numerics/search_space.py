@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -88,6 +89,21 @@ class SearchSpace:
             below[index] = max(point[index] - step, lower)
             above[index] = min(point[index] + step, upper)
             yield below, above, above[index] - below[index]
+
+    def differentiate_twice(
+        self, function: Callable[[Array], Array], point: Array, step: float
+    ) -> tuple[Array, Array]:
+        """Return the derivatives of `function`, a row per axis, and the Hessian of its sum."""
+        steps = np.minimum(step, np.abs(self.bounds - point[:, None]).min(axis=1))
+        moves, centre = np.diag(steps), function(point).sum()
+        sides = np.array([[function(point + move), function(point - move)] for move in moves])
+        own = sides.sum(axis=(1, 2)) - 2 * centre
+        bends = np.diag(own)
+        for first, second in combinations(range(point.size), 2):
+            move = moves[first] + moves[second]
+            both = function(point + move).sum() + function(point - move).sum() - 2 * centre
+            bends[first, second] = bends[second, first] = (both - own[first] - own[second]) / 2
+        return (sides[:, 0] - sides[:, 1]) / (2 * steps[:, None]), bends / np.outer(steps, steps)
 
     def differentiate(
         self, function: Callable[[Array], Array], point: Array, step: float = DIFFERENCE_STEP
