@@ -5,12 +5,14 @@ from typing import Any
 from riskagg.analyses.base import Analysis
 from riskagg.analyses.describe import DescribeAnalysis
 from riskagg.analyses.fit import FitAnalysis
+from riskagg.analyses.gof import GofAnalysis
 from riskagg.analyses.simulate import SimulateAnalysis
 from riskagg.analyses.var import VarAnalysis
 
 _LISTED: tuple[type[Analysis[Any]], ...] = (
     DescribeAnalysis,
     FitAnalysis,
+    GofAnalysis,
     VarAnalysis,
     SimulateAnalysis,
 )

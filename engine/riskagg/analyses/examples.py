@@ -51,3 +51,9 @@ DATA: dict[str, Any] = {
         [-0.011, -0.00022],
     ],
 }
+
+# A test needs 30 observations. These whole numbers rise together, with some scatter.
+LONGER_DATA: dict[str, Any] = {
+    "columns": ["stock", "rate"],
+    "rows": [[day, day + day * 7 % 31] for day in range(30)],
+}

@@ -11,10 +11,13 @@ from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.search_space import DIFFERENCE_STEP
 from riskagg.numerics.standard import Distribution
+from riskagg.numerics.tables import log_odds_table
 
 # Some of a copula's factors, by position.
 Factors = frozenset[int]
 NO_FACTORS: Factors = frozenset()
+# Each reversed factor doubles the cost of an Archimedean probability.
+MOST_QUICKLY_REVERSED = 6
 
 
 def flip_rows(log_odds: Array, flipped: Factors) -> Array:
@@ -70,6 +73,10 @@ class Copula(ABC):
         result: Array = np.array(rises) / (2 * DIFFERENCE_STEP)
         return result
 
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        """Return the cdf at many points, to about 1e-6, or None where that would take long."""
+        return self.cdf(log_odds, above).value if len(above) <= MOST_QUICKLY_REVERSED else None
+
     @property
     def point_count(self) -> int | None:
         """Return the size of the sample that the copula is made of, if it is."""
@@ -79,3 +86,8 @@ class Copula(ABC):
         """Return `count` points as exact log-odds."""
         rows = zip(self.latents(), self.draw(generator, count), strict=True)
         return np.array([latent.log_odds(row) for latent, row in rows])
+
+    def quick_sample(self, generator: np.random.Generator, count: int) -> Array:
+        """Return the same points as `sample`, through tables."""
+        rows = zip(self.latents(), self.draw(generator, count), strict=True)
+        return np.array([log_odds_table(latent)(row) for latent, row in rows])

@@ -20,6 +20,7 @@ class ComonotonicCopula(CopulaFamily):
     """All factors at the same quantile. It has no density, and so no likelihood."""
 
     family = "comonotonic"
+    is_parametric = False
 
     @classmethod
     def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:

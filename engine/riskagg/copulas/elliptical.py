@@ -18,7 +18,7 @@ from riskagg.copulas.sample import Sample
 from riskagg.fields import DECLARED_CORRELATION
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.correlation import correlation_from, is_positive_definite, upper_triangle
-from riskagg.numerics.elliptical_cdf import elliptical_cdf
+from riskagg.numerics.elliptical_cdf import elliptical_cdf, quick_elliptical_cdf
 from riskagg.numerics.elliptical_density import EllipticalDensity, Radial
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.search_space import Axis
@@ -79,7 +79,7 @@ class EllipticalCopula(CopulaFamily):
         return values
 
     def density_at(self, log_odds: Array) -> EllipticalDensity:
-        scores = self.radial.univariate.quantile(log_odds)
+        scores = self.radial.scores(log_odds)
         return EllipticalDensity(self.radial, self.correlation, scores, log_odds)
 
     def log_density(self, log_odds: Array) -> Array:
@@ -91,6 +91,10 @@ class EllipticalCopula(CopulaFamily):
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         correlation = flip_matrix(self.correlation, above)
         return elliptical_cdf(flip_rows(log_odds, above), correlation, self.radial.df)
+
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        correlation = flip_matrix(self.correlation, above)
+        return quick_elliptical_cdf(flip_rows(log_odds, above), correlation, self.radial.df)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         kept = self.correlation[np.ix_(factors, factors)]

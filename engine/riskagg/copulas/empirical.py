@@ -47,6 +47,7 @@ class EmpiricalCopula(CopulaFamily):
     """The dependence of a sample as it is. It has no likelihood to rank it by."""
 
     family = "empirical"
+    is_parametric = False
     options_type = EmpiricalOptions
 
     points: Annotated[

@@ -61,6 +61,7 @@ class CopulaFamily(Copula):
 
     family: ClassVar[str]
     options_type: ClassVar[type] = NoOptions
+    is_parametric: ClassVar[bool] = True
     determined_by_kendall: ClassVar[bool] = True
 
     @classmethod

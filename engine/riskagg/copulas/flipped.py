@@ -48,6 +48,9 @@ class FlippedCopula(Copula):
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         return self.original.cdf(flip_rows(log_odds, self.flipped), above ^ self.flipped)
 
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        return self.original.quick_cdf(flip_rows(log_odds, self.flipped), above ^ self.flipped)
+
     def marginal(self, factors: Sequence[int]) -> Copula:
         kept = frozenset(place for place, factor in enumerate(factors) if factor in self.flipped)
         return flip(self.original.marginal(factors), kept)

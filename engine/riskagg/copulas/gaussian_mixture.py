@@ -155,10 +155,10 @@ class GaussianMixtureCopula(CopulaFamily):
         return grouped.take(generator.permutation(count), axis=1)
 
     def log_density(self, log_odds: Array) -> Array:
-        return log_sum_exp(self._terms(log_odds, StandardNormal().quantile(log_odds))[1])
+        return log_sum_exp(self._terms(log_odds, self.regimes[0].radial.scores(log_odds))[1])
 
     def log_odds_gradient(self, log_odds: Array) -> Array:
-        densities, shares = self._posterior(log_odds, StandardNormal().quantile(log_odds))
+        densities, shares = self._posterior(log_odds, self.regimes[0].radial.scores(log_odds))
         result: Array = np.einsum(
             "kn,kdn->dn", shares, [item.log_odds_gradient for item in densities]
         )
@@ -171,6 +171,10 @@ class GaussianMixtureCopula(CopulaFamily):
             np.array([part.error for part in parts]),
         )
         return Probability(self.weights @ values, self.weights @ errors)
+
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        parts = [regime.quick_cdf(log_odds, above) for regime in self.regimes]
+        return None if parts[0] is None else self.weights @ np.array(parts)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         kept = np.ix_(factors, factors)

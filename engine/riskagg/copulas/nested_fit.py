@@ -14,12 +14,13 @@ from riskagg.errors import InputError
 from riskagg.fields import NoOptions
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.logs import log_softplus
-from riskagg.numerics.maximisation import maximise
+from riskagg.numerics.maximisation import climb, maximise
 from riskagg.numerics.search_space import Axis, SearchSpace
 
 # The cost of a fit grows with the fourth power of the dimension.
 MOST_FACTORS = 16
 SMALLEST_SHARE = 1e-3
+CLIMBING_GAIN = 1e-6
 
 
 def choose_order(
@@ -64,7 +65,9 @@ def thetas_by_likelihood(sample: Sample, order: Sequence[int], held: Held) -> tu
 
     start = np.full(len(free), 0.9)
     start[-1] = np.clip(1 - sample.rough_tau, 0.05, 0.95)
-    maximum = maximise(objective, space, [start])
+    maximum = climb(objective, space, start, CLIMBING_GAIN)
+    if not maximum.converged:
+        maximum = maximise(objective, space, [maximum.point])
     return thetas_at(maximum.point), maximum.converged
 
 

@@ -13,7 +13,9 @@ from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError
 from riskagg.margins import MARGIN_FAMILIES
 from riskagg.margins.base import Margin, MarginFit
+from riskagg.margins.empirical import EmpiricalMargin
 from riskagg.margins.parametric import ParametricMargin
+from riskagg.margins.pareto_tails import ParetoTailsMargin
 from riskagg.numerics.arrays import Array
 
 
@@ -32,6 +34,11 @@ class ChosenMargin:
         return (
             issubclass(self.family, ParametricMargin) and self.options == self.family.options_type()
         )
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a fit is little more than a sort."""
+        return self.family in (EmpiricalMargin, ParetoTailsMargin)
 
     def fit(self, values: Array) -> MarginFit:
         return min(self.fit_all(values), key=lambda fit: fit.bic)

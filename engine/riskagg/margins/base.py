@@ -108,6 +108,10 @@ class Margin(ABC):
         lower, upper = self.quantile(np.array([-QUARTILE_LOG_ODDS, QUARTILE_LOG_ODDS]))
         return float(upper - lower) / 2
 
+    def continuous_quantile(self, log_odds: Array) -> Array:
+        """Return the quantile with any atoms spread out, so that draws from it have no ties."""
+        return self.quantile(log_odds)
+
     def fast_quantile(self, latent: Distribution) -> ArrayMap:
         """Return a quick map from a copula's latent values to this margin's values."""
         return tabulate(latent, self.quantile, self.spread, TABLE_TOLERANCE)

@@ -123,11 +123,12 @@ class SplicedMargin(Cutoffs, Margin):
         return self._with_tails(rank_log_odds(values), values)
 
     def quantile(self, log_odds: Array) -> Array:
-        result = self.empirical.quantile(log_odds)
-        for tail in self.smooth_tails:
-            beyond = tail.direction * (log_odds - tail.edge) > 0
-            result[beyond] = tail.quantile(log_odds[beyond])
-        return result
+        return self._with_tail_quantiles(self.empirical.quantile(log_odds), log_odds)
+
+    def continuous_quantile(self, log_odds: Array) -> Array:
+        """Join the distinct values of the centre by straight lines, from threshold to threshold."""
+        centre = np.interp(special.expit(log_odds), *self._centre_knots)
+        return self._with_tail_quantiles(centre, log_odds)
 
     def fast_quantile(self, latent: Distribution) -> ArrayMap:
         tails: list[tuple[ArrayMap, ArrayMap]] = []
@@ -149,6 +150,21 @@ class SplicedMargin(Cutoffs, Margin):
                 rules.append((tail.quantile(nodes), weights))
         values, weights = map(np.concatenate, zip(*rules, strict=True))
         return values, weights
+
+    @cached_property
+    def _centre_knots(self) -> tuple[Array, Array]:
+        lowest, highest = self.thresholds(self.empirical).values()
+        distinct, counts = np.unique(self.values, return_counts=True)
+        middles = (np.cumsum(counts) - counts / 2) / self.values.size
+        inside = (distinct > lowest) & (distinct < highest)
+        probabilities = np.concatenate([[self.lower_cutoff], middles[inside], [self.upper_cutoff]])
+        return probabilities, np.concatenate([[lowest], distinct[inside], [highest]])
+
+    def _with_tail_quantiles(self, central_values: Array, log_odds: Array) -> Array:
+        for tail in self.smooth_tails:
+            beyond = tail.direction * (log_odds - tail.edge) > 0
+            central_values[beyond] = tail.quantile(log_odds[beyond])
+        return central_values
 
     def _with_tails(self, central_log_odds: Array, values: Array) -> Array:
         result: Array = np.clip(central_log_odds, *self.cutoff_log_odds())

@@ -37,6 +37,12 @@ class Radial:
         ratio = log_gamma_ratio(self.df / 2, self.dimension)
         return ratio - self.dimension / 2 * math.log(self.df * math.pi)
 
+    def scores(self, log_odds: Array) -> Array:
+        """Return the univariate quantiles. Ranks and lattices repeat few distinct values."""
+        distances, places = np.unique(np.abs(log_odds), return_inverse=True)
+        result: Array = np.copysign(self.univariate.quantile(distances)[places], log_odds)
+        return result
+
     def log_kernel(self, squared_radii: Array) -> Array:
         if math.isinf(self.df):
             return -squared_radii / 2

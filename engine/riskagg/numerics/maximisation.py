@@ -40,15 +40,18 @@ class Maximum:
 
 
 def maximise(objective: Objective, space: SearchSpace, starts: Iterable[Array]) -> Maximum:
-    climbs = [
-        _ascend(objective, space, start, lambda _, scores: scores.T @ scores, CLIMB_GAIN)
-        for start in starts
-    ]
-    best = max(climbs, key=lambda climb: climb.value)
+    best = max((climb(objective, space, start) for start in starts), key=lambda found: found.value)
     information = partial(observed_information, objective, space)
     return _ascend(
         objective, space, best.point, lambda point, _: information(point), CONVERGED_GAIN
     )
+
+
+def climb(
+    objective: Objective, space: SearchSpace, start: Array, tolerance: float = CLIMB_GAIN
+) -> Maximum:
+    """On its own this finds where the scores vanish, which is enough if there is only one peak."""
+    return _ascend(objective, space, start, lambda _, scores: scores.T @ scores, tolerance)
 
 
 def observed_information(objective: Objective, space: SearchSpace, point: Array) -> Array:

@@ -15,7 +15,8 @@ from scipy import special
 from riskagg.numerics.arrays import Array, ArrayMap
 
 FINE_STEP = 0.25
-_POINTS_PER_BATCH = 256
+QUICK_STEP = 0.75
+_POINTS_PER_BATCH = 200
 
 
 def plackett_shortfall(
@@ -26,13 +27,13 @@ def plackett_shortfall(
     `limits` has one row per factor, and `cdf` is the univariate one.
     """
     path, weights = _path_rule(step)
-    gaps = np.maximum(1 - correlation, 1e-300)[:, :, None] * path
+    gaps = np.maximum(1 - correlation, 1e-16)[:, :, None] * path
     batches = []
     for start in range(0, limits.shape[1], _POINTS_PER_BATCH):
         batch = limits[:, start : start + _POINTS_PER_BATCH, None]
         pairs = combinations(range(len(limits)), 2)
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            slopes = sum(np.nan_to_num(_pair_slope(batch, gaps, *pair, df, cdf)) for pair in pairs)
+            slopes = sum(_pair_slope(batch, gaps, *pair, df, cdf) for pair in pairs)
         batches.append(slopes @ weights)
     fine, coarse = np.concatenate(batches).T
     return fine, coarse
@@ -55,7 +56,6 @@ def _pair_slope(
     gap = gaps[first, second]
     total, difference = limits[first] + limits[second], limits[first] - limits[second]
     squared_radius = total * total / (4 - 2 * gap) + difference * difference / (2 * gap)
-    growth = 1 + squared_radius / df
     log_kernel = -squared_radius / 2 if math.isinf(df) else -df / 2 * np.log1p(squared_radius / df)
     slope: Array = np.exp(log_kernel) * np.sqrt(gap / (2 - gap))
     if len(limits) == 2:
@@ -64,6 +64,6 @@ def _pair_slope(
     near, far = gaps[first, third], gaps[second, third]
     mean = total * ((1 - (near + far) / 2) / (2 - gap)) + difference * ((far - near) / (2 * gap))
     determinant = 4 * near * far - (gap - near - far) ** 2 - 2 * gap * near * far
-    variance = np.maximum(determinant, 1e-300) / (gap * (2 - gap))
-    slope *= cdf((limits[third] - mean) / np.sqrt(variance * growth))
+    variance = np.maximum(determinant, 1e-200) / (gap * (2 - gap))
+    slope *= cdf((limits[third] - mean) / np.sqrt(variance * (1 + squared_radius / df)))
     return slope

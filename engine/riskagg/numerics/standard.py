@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -54,7 +55,8 @@ def log_odds_of_tail(log_tail: Array) -> Array:
 
 def log_gamma_ratio(start: float, half_steps: int) -> float:
     """Return log(Gamma(start + half_steps / 2) / Gamma(start)), precise for a large `start` too."""
-    return float(np.log(special.poch(start + np.arange(half_steps) / 2, 0.5)).sum())
+    whole = sum(math.log(start + step) for step in range(half_steps // 2))
+    return whole + (math.log(special.poch(start + half_steps // 2, 0.5)) if half_steps % 2 else 0.0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class StandardStudent:
 
     df: float
 
-    @property
+    @cached_property
     def log_peak(self) -> float:
         return log_gamma_ratio(self.df / 2, 1) - 0.5 * math.log(self.df * math.pi)
 

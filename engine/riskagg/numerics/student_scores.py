@@ -1,12 +1,14 @@
 """The t quantiles of one fixed sample of probabilities, for many values of df."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.standard import StandardNormal, StandardStudent
 
-NODE_COUNT = 40
+NODE_COUNT = 32
 # The interpolant covers normal scores up to this size; the few beyond it are computed exactly.
 LARGEST_INTERPOLATED_SCORE = 5.0
 
@@ -28,10 +30,8 @@ class StudentScores:
         # Negative quantiles are looked up in the second half of a doubled table.
         self._places = places + self._distances.size * (log_odds < 0)
         self._counts = np.bincount(places.ravel()).astype(float)
-        self._normal = StandardNormal().quantile(self._distances)
-        self._inner = int(np.searchsorted(self._normal, LARGEST_INTERPOLATED_SCORE))
-        warped = np.arcsinh(self._normal[: self._inner]) / np.arcsinh(LARGEST_INTERPOLATED_SCORE)
-        self._basis = chebyshev.chebvander(2 * warped - 1, NODE_COUNT - 1)
+        self._normal, self._basis = _normal_scores_and_basis(self._distances.tobytes())
+        self._inner = len(self._basis)
 
     def normal(self) -> Array:
         return self._spread(self._normal)
@@ -64,3 +64,12 @@ def _distinct(rows: Array) -> tuple[Array, Array]:
     places = np.empty_like(orders)
     np.put_along_axis(places, orders, ordered_places, axis=1)
     return distinct, places
+
+
+@lru_cache(maxsize=1)
+def _normal_scores_and_basis(distances: bytes) -> tuple[Array, Array]:
+    """Every bootstrap replicate of a sample of ranks has the same distances."""
+    normal = StandardNormal().quantile(np.frombuffer(distances))
+    inner = normal[normal < LARGEST_INTERPOLATED_SCORE]
+    warped = np.arcsinh(inner) / np.arcsinh(LARGEST_INTERPOLATED_SCORE)
+    return normal, chebyshev.chebvander(2 * warped - 1, NODE_COUNT - 1)

@@ -27,6 +27,7 @@ ERROR_MULTIPLE = 4.0
 # Two nodes beyond each end give every cell its fourth differences.
 EXTRA_NODES = 2
 PROBABILITY_TOLERANCE = 1e-9
+LOG_ODDS_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,11 @@ def tabulate(latent: Distribution, function: ArrayMap, scale: float, tolerance: 
 def probability_table(latent: Distribution) -> Table:
     """Tabulate the latent cdf itself, to an absolute `PROBABILITY_TOLERANCE`."""
     return tabulate(latent, special.expit, 1.0, PROBABILITY_TOLERANCE)
+
+
+@lru_cache(maxsize=32)
+def log_odds_table(latent: Distribution) -> Table:
+    return tabulate(latent, np.asarray, 1.0, LOG_ODDS_TOLERANCE)
 
 
 def _cubics(nodes: Array, values: Array) -> tuple[Array, Array]:

@@ -7,26 +7,19 @@ from riskagg.analyses import examples
 from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
 from riskagg.analyses.fit.details import MOST_FACTORS_IN_DETAIL
-from riskagg.analyses.fit.margin_pass import (
-    MarginReport,
-    fit_margins,
-    merge_margins,
-    pseudo_observations,
-)
+from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
 from riskagg.analyses.fit.request import FitRequest
 from riskagg.analyses.fit.result import FitResult, StandardErrorScope
 from riskagg.analyses.fit.selection import Selection
-from riskagg.analyses.schema.choices import choose_copulas, choose_margins
+from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.errors import InputError, listed, located
 from riskagg.fitting.choices import ChosenCopula, default_copulas
-from riskagg.fitting.sample_checks import check_observations
 from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, SCOPE_DESCRIPTIONS
 from riskagg.numerics.streams import split_evenly
 
 MARGIN_STAGE, COPULA_STAGE = 0, 1
-# A chunk takes as many margins, or candidates, as read about this many values between them.
-MARGIN_VALUES_PER_CHUNK = 20_000
+# A chunk takes as many candidates as read about this many values between them.
 COPULA_VALUES_PER_CHUNK = 100_000
 
 
@@ -45,26 +38,22 @@ class FitAnalysis(Analysis[FitRequest]):
         self._joint = request.method == "joint_likelihood"
         with located("/data"):
             self._data = data = request.data.observations(inputs)
-            self._notices = [*data.notices, *check_observations(data.names, data.values)]
-        self._margins = choose_margins(request.margins or [], data)
+        self._margins = MarginPass(data, request.margins)
         self._listed = choose_copulas(request.copulas or [], data.names)
-        self._margin_chunks = split_evenly(len(data.names), MARGIN_VALUES_PER_CHUNK // data.count)
         self._check_options()
 
     def plan(self) -> Plan:
-        return Plan(len(self._margin_chunks), MARGIN_STAGE, progress=(0.0, 0.3))
+        return Plan(self._margins.chunk_count, MARGIN_STAGE, progress=(0.0, 0.3))
 
     def run(self, plan: Plan, chunk: int, progress: Progress) -> Part:
         if plan.stage == MARGIN_STAGE:
-            return fit_margins(self._data, self._margins, self._margin_chunks[chunk], progress)
-        copula_pass = CopulaPass(self._request, self._data, self._margins, plan.carried)
+            return self._margins.run(chunk, progress)
+        copula_pass = CopulaPass(self._request, self._data, self._margins.chosen, plan.carried)
         return copula_pass.fit_all(self._copula_chunks(plan.carried)[chunk], progress)
 
     def combine(self, plan: Plan, parts: Iterable[Part]) -> Plan | Outcome:
         if plan.stage == MARGIN_STAGE:
-            margins = merge_margins(parts)
-            with located("/data"):
-                pseudo_observations(margins, self._data.names).require_full_rank()
+            margins = self._margins.merge(parts)
             return Plan(len(self._copula_chunks(margins)), COPULA_STAGE, margins, (0.3, 1.0))
         reports = [
             item
@@ -74,7 +63,9 @@ class FitAnalysis(Analysis[FitRequest]):
         margin_report = MarginReport.model_validate_json(plan.carried.document)
         selection = Selection(margin_report, reports, self._request.criterion)
         documents = list(selection.documents.values())
-        return Outcome(self._result(selection), self._notices + selection.notices(), documents)
+        return Outcome(
+            self._result(selection), self._margins.notices + selection.notices(), documents
+        )
 
     def _check_options(self) -> None:
         request = self._request
@@ -84,7 +75,7 @@ class FitAnalysis(Analysis[FitRequest]):
             )
         if self._joint and request.standard_errors == "none":
             raise InputError("A joint fit always finds its standard errors.", "/standard_errors")
-        pairs = zip(self._data.names, self._margins, strict=True)
+        pairs = zip(self._data.names, self._margins.chosen, strict=True)
         if self._joint and (others := [name for name, margin in pairs if not margin.by_likelihood]):
             message = (
                 "A joint fit needs parametric margins by maximum likelihood, unlike "

@@ -12,6 +12,10 @@ from riskagg.fitting.uncertainty import Scope
 Matrix = list[list[Number]]
 
 
+def copula_label(family: str, flip: list[str]) -> str:
+    return f"{family} (flip {', '.join(flip)})" if flip else family
+
+
 class Parameter(Schema):
     name: str
     value: Number
@@ -120,7 +124,7 @@ class Candidate(FitQuality):
 
     @property
     def label(self) -> str:
-        return f"{self.family} (flip {', '.join(self.flip)})" if self.flip else self.family
+        return copula_label(self.family, self.flip)
 
     @property
     def ranked_by(self) -> Criteria:

@@ -1,0 +1,68 @@
+"""Which tests each candidate is put to, and the requests that make no sense."""
+
+import math
+from collections.abc import Sequence
+
+from riskagg.analyses.gof.request import GofRequest
+from riskagg.copulas.student_t import StudentTCopula
+from riskagg.data.observations import Observations
+from riskagg.errors import InputError, Notice, require_unique
+from riskagg.fitting.choices import ChosenCopula
+from riskagg.gof.distances import KOLE_TESTS
+from riskagg.gof.lattice import LATTICE_TESTS
+from riskagg.gof.statistics import LIKELIHOOD_RATIO, Examination
+
+DEFAULT_TESTS = (*KOLE_TESTS, "cramer_von_mises", LIKELIHOOD_RATIO)
+FEWEST_OBSERVATIONS = 30
+# The empirical copula costs the square of this in every replicate.
+MOST_OBSERVATIONS = 50_000
+
+
+def check_data(data: Observations) -> None:
+    if len(data.names) < 2:
+        raise InputError("A copula is tested on two factors or more, and the data has one.")
+    if not FEWEST_OBSERVATIONS <= data.count <= MOST_OBSERVATIONS:
+        raise InputError(
+            f"There are {data.count:,} observations, and a test takes from {FEWEST_OBSERVATIONS} "
+            f"to {MOST_OBSERVATIONS:,}."
+        )
+
+
+def plan_examinations(
+    request: GofRequest, choices: Sequence[ChosenCopula], dimension: int
+) -> tuple[list[Examination], list[Notice]]:
+    wanted: Sequence[str] = request.tests or DEFAULT_TESTS
+    require_unique(wanted, "test", "/tests/{}")
+    if request.lattice_p_values and not set(wanted) & set(LATTICE_TESTS):
+        raise InputError("lattice_p_values needs a lattice measure in tests.", "/lattice_p_values")
+    examinations = []
+    for index, choice in enumerate(choices):
+        if not choice.family.is_parametric:
+            raise InputError(
+                f"The tests are for parametric copulas with a density, and {choice.family.family} "
+                f"is not one.",
+                f"/copulas/{index}/family",
+            )
+        nests_gaussian = (
+            choice.family is StudentTCopula and math.comb(dimension, 2) not in choice.held
+        )
+        tests = [test for test in wanted if test != LIKELIHOOD_RATIO or nests_gaussian]
+        examinations.append(Examination(choice, tests))
+    return examinations, _likelihood_ratio_notices(request, examinations)
+
+
+def _likelihood_ratio_notices(
+    request: GofRequest, examinations: Sequence[Examination]
+) -> list[Notice]:
+    applies = [LIKELIHOOD_RATIO in examination.tests for examination in examinations]
+    if request.tests is None or LIKELIHOOD_RATIO not in request.tests or all(applies):
+        return []
+    scope = (
+        "likelihood_ratio applies only to student_t with a free df, which it tests against gaussian"
+    )
+    if not any(applies):
+        raise InputError(
+            f"{scope}. Add student_t to copulas.",
+            f"/tests/{request.tests.index('likelihood_ratio')}",
+        )
+    return [Notice("test_not_applicable", f"{scope}. It is left out for the other candidates.")]

@@ -1,0 +1,86 @@
+"""All the statistics of one fitted copula on one sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskagg.copulas.elliptical import EllipticalCopula
+from riskagg.copulas.family import CopulaEstimate
+from riskagg.copulas.flipped import flip
+from riskagg.copulas.gaussian import GaussianCopula
+from riskagg.copulas.sample import Sample
+from riskagg.fields import NoOptions
+from riskagg.fitting.choices import ChosenCopula
+from riskagg.gof.distances import KOLE_TESTS, cdf_distances, model_cdf, radial_distances
+from riskagg.gof.lattice import LATTICE_TESTS, Lattice, lattice_basis
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.dominance import count_at_or_below
+from riskagg.numerics.ranks import average_ranks
+
+LIKELIHOOD_RATIO = "likelihood_ratio"
+# A pseudo-observation that is a rank must count as at or below itself, whatever the rounding.
+RANK_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """A candidate and the tests that it is put to."""
+
+    choice: ChosenCopula
+    tests: Sequence[str]
+
+    @property
+    def is_radial(self) -> bool:
+        return issubclass(self.choice.family, EllipticalCopula)
+
+    @property
+    def gaussian_rival(self) -> ChosenCopula:
+        """Return the t copula's limit, with the same fixed correlations."""
+        return ChosenCopula(GaussianCopula, NoOptions(), self.choice.flipped, self.choice.held)
+
+    def run(
+        self, sample: Sample, generator: np.random.Generator, heartbeat: Callable[[], None]
+    ) -> tuple[CopulaEstimate, Array]:
+        """Fit the candidate, and return the statistics in the order of `tests`."""
+        flipped = sample.flipped(self.choice.flipped)
+        found = self.choice.fit(flipped)
+        copula, wanted = flip(found.copula, self.choice.flipped), set(self.tests)
+        statistics: dict[str, float] = {}
+        if "cramer_von_mises" in wanted or (wanted & set(KOLE_TESTS) and not self.is_radial):
+            expected = model_cdf(copula, sample.log_odds, sample.count, generator)
+            statistics |= cdf_distances(_empirical_copula(sample), expected)
+        if wanted & set(KOLE_TESTS) and isinstance(found.copula, EllipticalCopula):
+            statistics |= radial_distances(found.copula.density_of(flipped))
+        if wanted & set(LATTICE_TESTS):
+            statistics |= Lattice(copula, _ranks(sample), generator, heartbeat).measures(wanted)
+        if LIKELIHOOD_RATIO in wanted:
+            rival = self.gaussian_rival.fit(flipped)
+            # At its largest df, the t copula can fall a rounding error short of its own limit.
+            statistics[LIKELIHOOD_RATIO] = max(
+                2 * ((found.log_likelihood or 0) - (rival.log_likelihood or 0)), 0.0
+            )
+        return found, np.array([statistics[test] for test in self.tests])
+
+    def basis(self, test: str, found: CopulaEstimate, count: int) -> str:
+        """Return what a statistic is computed on."""
+        dimension = found.copula.dimension
+        if test in LATTICE_TESTS:
+            return lattice_basis(dimension, count)
+        if test == LIKELIHOOD_RATIO:
+            return "likelihood"
+        if test in KOLE_TESTS and self.is_radial:
+            return "radius"
+        probe = flip(found.copula, self.choice.flipped).quick_cdf(np.zeros((dimension, 1)))
+        return "simulated_cdf" if probe is None else "cdf"
+
+
+def _ranks(sample: Sample) -> Array:
+    return np.array([average_ranks(row) for row in sample.log_odds])
+
+
+def _empirical_copula(sample: Sample) -> Array:
+    """Return the share of the ranks, over n + 1, that are at or below each pseudo-observation."""
+    limits = (sample.count + 1) / (1 + np.exp(-sample.log_odds)) + RANK_ROUNDING
+    result: Array = count_at_or_below(_ranks(sample), limits) / sample.count
+    return result

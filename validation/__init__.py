@@ -1,0 +1,4 @@
+"""Simulation studies whose figures stand in docs/validation.md."""
+
+# Importing it pins the numerical libraries to one thread, so that processes can share the cores.
+import benchmarks  # noqa: F401

@@ -1,0 +1,169 @@
+"""Size and power of the goodness-of-fit tests: `scripts/validate [size lattice full power]`.
+
+Size and power use the warp-speed method of Giacomini, Politis and White (2013): each sample gets
+one bootstrap replicate, and the replicates of all samples are pooled for the critical value.
+"""
+
+import multiprocessing
+import sys
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+import riskagg
+from riskagg.analyses.schema.model import COPULAS, MARGINS, ModelSpec
+from riskagg.copulas.flipped import flip
+from riskagg.copulas.sample import Sample
+from riskagg.fitting.choices import ChosenCopula, ChosenMargin
+from riskagg.gof.bootstrap import Bootstrap, MarginResampler
+from riskagg.gof.distances import KOLE_TESTS
+from riskagg.gof.lattice import LATTICE_TESTS
+from riskagg.gof.statistics import LIKELIHOOD_RATIO, Examination
+from riskagg.numerics.streams import block_generator
+
+SIGNIFICANCE = 0.05
+DISTANCES = (*KOLE_TESTS, "cramer_von_mises")
+MARGIN_FAMILIES = ("empirical", "pareto_tails")
+# Table 2 of Kole, Koedijk and Verbeek (2006): stocks, bonds and real estate.
+KOLE_CORRELATION = np.array([[1, -0.195, 0.471], [-0.195, 1, -0.074], [0.471, -0.074, 1]])
+KOLE_DF = 12.1
+
+
+def true_copula(family, dimension=3):
+    if family == "gumbel":
+        return {"family": family, "theta": 1.42}
+    kept = [0, 2] if dimension == 2 else [0, 1, 2]
+    copula = {"family": family, "correlation": KOLE_CORRELATION[np.ix_(kept, kept)].tolist()}
+    return copula | ({"df": KOLE_DF} if family == "student_t" else {})
+
+
+@dataclass(frozen=True)
+class Study:
+    """Samples come from the copula `truth` with t margins of 4 df, and `tested` is put to them."""
+
+    truth: str
+    tested: str
+    margins: str
+    tests: tuple = DISTANCES
+    observations: int = 500
+    dimension: int = 3
+    survival: bool = False
+
+    @property
+    def names(self):
+        return "abc"[: self.dimension]
+
+    def draw(self, generator):
+        margin = {"family": "student_t", "location": 0, "scale": 1, "df": 4}
+        factors = [{"name": name, "margin": margin} for name in self.names]
+        model, _ = ModelSpec(
+            factors=factors, copula=true_copula(self.truth, self.dimension)
+        ).build()
+        return model.margins[0].quantile(model.copula.quick_sample(generator, self.observations))
+
+    def statistic_and_replicate(self, index):
+        generator = block_generator(2006, index)
+        values = self.draw(generator)
+        margin = ChosenMargin(MARGINS[self.margins], MARGINS[self.margins].options_type())
+        fits = [margin.fit(row) for row in values]
+        sample = Sample(np.array([fit.log_odds for fit in fits]), self.names)
+        flipped = frozenset(range(self.dimension) if self.survival else ())
+        family = COPULAS[self.tested]
+        examination = Examination(ChosenCopula(family, family.options_type(), flipped), self.tests)
+        found, statistics = examination.run(sample, generator, lambda: None)
+        if self.tests == (LIKELIHOOD_RATIO,):
+            found = examination.gaussian_rival.fit(sample)
+        resamplers = [
+            MarginResampler(margin, fit.margin, row) for fit, row in zip(fits, values, strict=True)
+        ]
+        bootstrap = Bootstrap(examination, flip(found.copula, flipped), resamplers, self.names)
+        return statistics, bootstrap.replicate(generator, lambda: None)
+
+    def warp_speed(self, samples, mapper=map):
+        """Return each test's rate of rejection, and the samples' own statistics."""
+        pairs = np.array(list(mapper(self.statistic_and_replicate, range(samples))))
+        critical = np.nanquantile(pairs[:, 1], 1 - SIGNIFICANCE, axis=0)
+        return (pairs[:, 0] > critical).mean(axis=0), pairs[:, 0]
+
+    def full_bootstrap(self, replicates, index):
+        """Return whether each test, and then the verdict, rejects one sample in a real job."""
+        data = {"columns": list(self.names), "rows": self.draw(block_generator(2003, index)).T}
+        choices = {"margins": [{"family": self.margins}], "copulas": [{"family": self.tested}]}
+        request = {
+            "kind": "gof",
+            "data": data,
+            "tests": self.tests,
+            "replicates": replicates,
+            "seed": index,
+        }
+        (candidate,) = riskagg.run(request | choices).result["candidates"]
+        return [test["rejected"] for test in candidate["tests"]] + [
+            candidate["verdict"] == "rejected"
+        ]
+
+
+def print_table(title, headings, rows):
+    print(
+        f"\n{title}\n\n| Copula | Margins | {' | '.join(headings)} "
+        f"|\n|{'---|' * (len(headings) + 2)}"
+    )
+    for study, rates in rows:
+        cells = " | ".join(f"{100 * rate:.1f}" for rate in rates)
+        print(f"| {study.tested} | {study.margins} | {cells} |", flush=True)
+
+
+def null_studies(**fields):
+    families = ("gaussian", "student_t", "gumbel")
+    return [
+        Study(family, family, margins, **fields)
+        for family in families
+        for margins in MARGIN_FAMILIES
+    ]
+
+
+def size(mapper, samples=3000):
+    rows = ((study, study.warp_speed(samples, mapper)[0]) for study in null_studies())
+    print_table(f"Size, %: {samples} samples of 500 x 3", DISTANCES, rows)
+    rows = []
+    for margins in MARGIN_FAMILIES:
+        study = Study("gaussian", "student_t", margins, (LIKELIHOOD_RATIO,))
+        (rate,), statistics = study.warp_speed(samples, mapper)
+        scaled = [np.mean(stats.chi2.sf(statistics / scale, 1) <= SIGNIFICANCE) for scale in (1, 2)]
+        rows.append((replace(study, tested="gaussian"), [rate, *scaled]))
+    print_table("Size of the likelihood ratio, %", ("bootstrap", "scale 1", "scale 2"), rows)
+
+
+def lattice(mapper, samples=3000):
+    studies = null_studies(tests=LATTICE_TESTS, observations=60, dimension=2)
+    rows = ((study, study.warp_speed(samples, mapper)[0]) for study in studies)
+    print_table(f"Size, %: {samples} samples of 60 x 2", LATTICE_TESTS, rows)
+
+
+def full(mapper, samples=1000, replicates=39):
+    study = Study("gumbel", "gumbel", "empirical")
+    rates = np.mean(list(mapper(partial(study.full_bootstrap, replicates), range(samples))), axis=0)
+    title = (
+        f"Size with the full bootstrap, %: {samples} samples of 500 x 3, {replicates} replicates"
+    )
+    print_table(title, (*DISTANCES, "verdict"), [(study, rates)])
+
+
+def power(mapper, samples=500):
+    base = Study("student_t", "gaussian", "pareto_tails", observations=1499)
+    studies = [
+        base,
+        *(replace(base, tested=family, survival=True) for family in ("gumbel", "nested_gumbel")),
+    ]
+    rows = ((study, study.warp_speed(samples, mapper)[0]) for study in studies)
+    print_table(
+        f"Power against Kole's t copula, %: {samples} samples of 1,499 x 3", DISTANCES, rows
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (size, lattice, full, power)}
+    with multiprocessing.Pool() as pool:
+        for name in sys.argv[1:] or parts:
+            parts[name](partial(pool.imap, chunksize=20))
