@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import riskagg
 from riskagg.analyses.schema.model import COPULAS, MARGINS, ModelSpec
@@ -29,6 +29,7 @@ MARGIN_FAMILIES = ("empirical", "pareto_tails")
 # Table 2 of Kole, Koedijk and Verbeek (2006): stocks, bonds and real estate.
 KOLE_CORRELATION = np.array([[1, -0.195, 0.471], [-0.195, 1, -0.074], [0.471, -0.074, 1]])
 KOLE_DF = 12.1
+TAIL_MASS = 0.15
 
 
 def true_copula(family, dimension=3):
@@ -41,15 +42,19 @@ def true_copula(family, dimension=3):
 
 @dataclass(frozen=True)
 class Study:
-    """Samples come from the copula `truth` with t margins of 4 df, and `tested` is put to them."""
+    """Samples come from the copula `truth`, and `tested` is put to them.
+
+    Their margins have Pareto tails of index 4, or else are t with 4 df, which are only near that.
+    """
 
     truth: str
     tested: str
     margins: str
     tests: tuple = DISTANCES
-    observations: int = 500
+    observations: int = 300
     dimension: int = 3
     survival: bool = False
+    exact_tails: bool = True
 
     @property
     def names(self):
@@ -61,7 +66,12 @@ class Study:
         model, _ = ModelSpec(
             factors=factors, copula=true_copula(self.truth, self.dimension)
         ).build()
-        return model.margins[0].quantile(model.copula.quick_sample(generator, self.observations))
+        log_odds = model.copula.quick_sample(generator, self.observations)
+        if not self.exact_tails:
+            return model.margins[0].quantile(log_odds)
+        beyond = special.expit(-np.abs(log_odds))
+        tails, centre = (beyond / TAIL_MASS) ** -0.25, (0.5 - beyond) / (0.5 - TAIL_MASS)
+        return np.sign(log_odds) * np.where(beyond < TAIL_MASS, tails, centre)
 
     def statistic_and_replicate(self, index):
         generator = block_generator(2006, index)
@@ -123,9 +133,13 @@ def null_studies(**fields):
     ]
 
 
-def size(mapper, samples=3000):
+def size(mapper, samples=4000):
     rows = ((study, study.warp_speed(samples, mapper)[0]) for study in null_studies())
-    print_table(f"Size, %: {samples} samples of 500 x 3", DISTANCES, rows)
+    print_table(f"Size, %: {samples} samples of 300 x 3", DISTANCES, rows)
+    study = Study("gaussian", "gaussian", "pareto_tails", KOLE_TESTS, exact_tails=False)
+    print_table(
+        "Size with t margins, %", KOLE_TESTS, [(study, study.warp_speed(samples, mapper)[0])]
+    )
     rows = []
     for margins in MARGIN_FAMILIES:
         study = Study("gaussian", "student_t", margins, (LIKELIHOOD_RATIO,))
@@ -135,7 +149,7 @@ def size(mapper, samples=3000):
     print_table("Size of the likelihood ratio, %", ("bootstrap", "scale 1", "scale 2"), rows)
 
 
-def lattice(mapper, samples=3000):
+def lattice(mapper, samples=4000):
     studies = null_studies(tests=LATTICE_TESTS, observations=60, dimension=2)
     rows = ((study, study.warp_speed(samples, mapper)[0]) for study in studies)
     print_table(f"Size, %: {samples} samples of 60 x 2", LATTICE_TESTS, rows)
@@ -145,13 +159,13 @@ def full(mapper, samples=1000, replicates=39):
     study = Study("gumbel", "gumbel", "empirical")
     rates = np.mean(list(mapper(partial(study.full_bootstrap, replicates), range(samples))), axis=0)
     title = (
-        f"Size with the full bootstrap, %: {samples} samples of 500 x 3, {replicates} replicates"
+        f"Size with the full bootstrap, %: {samples} samples of 300 x 3, {replicates} replicates"
     )
     print_table(title, (*DISTANCES, "verdict"), [(study, rates)])
 
 
 def power(mapper, samples=500):
-    base = Study("student_t", "gaussian", "pareto_tails", observations=1499)
+    base = Study("student_t", "gaussian", "pareto_tails", observations=1499, exact_tails=False)
     studies = [
         base,
         *(replace(base, tested=family, survival=True) for family in ("gumbel", "nested_gumbel")),

@@ -4,8 +4,11 @@ A margin or copula is a frozen dataclass. Each field annotated with `Declared` a
 results and the OpenAPI document, which `analyses.schema.families` derives from the declaration.
 """
 
+import dataclasses
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cache
+from typing import Any, cast, get_args, get_type_hints
 
 
 class Form(Enum):
@@ -32,6 +35,31 @@ class Declared:
     at_least: float | None = None
     below: float | None = None
     at_most: float | None = None
+
+
+@dataclass(frozen=True)
+class DeclaredField:
+    name: str
+    python_type: Any
+    declared: Declared
+    default: Any
+
+    @property
+    def record_type(self) -> type:
+        (element,) = get_args(self.python_type)
+        return cast(type, element)
+
+
+@cache
+def declared_fields(family: type) -> tuple[DeclaredField, ...]:
+    hints = get_type_hints(family, include_extras=True)
+    found = []
+    for item in dataclasses.fields(family):
+        arguments = get_args(hints[item.name])
+        if arguments and isinstance(arguments[-1], Declared):
+            default = ... if item.default is dataclasses.MISSING else item.default
+            found.append(DeclaredField(item.name, arguments[0], arguments[-1], default))
+    return tuple(found)
 
 
 @dataclass(frozen=True)

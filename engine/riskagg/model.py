@@ -1,12 +1,13 @@
 """A model, margins and a copula, and the scenarios that it generates."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
 from riskagg.copulas.base import Copula
+from riskagg.copulas.conditional.event import Sampler
 from riskagg.errors import InputError, listed
 from riskagg.margins.base import Margin
 from riskagg.numerics.arrays import Array, ArrayMap
@@ -43,23 +44,34 @@ class Model:
 class Simulation:
     """The first `scenarios` scenarios of a model and seed, for the listed `factors`.
 
-    A scenario does not depend on how many are asked for, or on which factors are.
+    A scenario does not depend on how many are asked for, or on which factors are. Given a stress
+    scenario, `conditional` draws in place of the copula, and `pinned` factors keep their values.
     """
 
     model: Model
     seed: int
     scenarios: int
     factors: Sequence[int]
+    conditional: Sampler | None = None
+    pinned: Mapping[int, float] = field(default_factory=dict)
 
     @cached_property
     def _maps(self) -> list[ArrayMap]:
-        latents = self.model.copula.latents()
-        return [self.model.margins[index].fast_quantile(latents[index]) for index in self.factors]
+        return [self._map(factor) for factor in self.factors]
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return self.conditional or self.model.copula.sampler()
+
+    def _map(self, factor: int) -> ArrayMap:
+        if factor in self.pinned:
+            return partial(np.full_like, fill_value=self.pinned[factor])
+        return self.model.margins[factor].fast_quantile(self._sampler.latents[factor])
 
     def rows(self, block: int) -> Iterator[Array]:
         """Yield one block's values factor by factor, so that each is used while in the cache."""
         count = min(BLOCK_SIZE, self.scenarios - block * BLOCK_SIZE)
-        latent_values = self.model.copula.draw(block_generator(self.seed, block), BLOCK_SIZE)
+        latent_values = self._sampler.draw(block_generator(self.seed, block), BLOCK_SIZE)
         for factor, to_values in zip(self.factors, self._maps, strict=True):
             with np.errstate(over="ignore"):
                 values = to_values(latent_values[factor, :count])

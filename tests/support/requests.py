@@ -43,6 +43,10 @@ def position(factor, kind="linear", name=None, **fields):
     return {"name": name or factor, "factor": factor, "kind": kind, **fields}
 
 
+def condition(factor, side, **threshold):
+    return {"factor": factor, "side": side, **threshold}
+
+
 def var_and_es(*levels):
     return [{"kind": kind, "level": level} for level in levels for kind in ("var", "es")]
 

@@ -6,13 +6,17 @@ from riskagg.analyses.base import Analysis
 from riskagg.analyses.describe import DescribeAnalysis
 from riskagg.analyses.fit import FitAnalysis
 from riskagg.analyses.gof import GofAnalysis
+from riskagg.analyses.reverse_stress import ReverseStressAnalysis
 from riskagg.analyses.simulate import SimulateAnalysis
+from riskagg.analyses.stress import StressAnalysis
 from riskagg.analyses.var import VarAnalysis
 
 _LISTED: tuple[type[Analysis[Any]], ...] = (
     DescribeAnalysis,
     FitAnalysis,
     GofAnalysis,
+    StressAnalysis,
+    ReverseStressAnalysis,
     VarAnalysis,
     SimulateAnalysis,
 )

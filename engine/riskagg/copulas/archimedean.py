@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.generated import GeneratedCopula, Generator
 from riskagg.copulas.independence import IndependenceCopula
@@ -103,6 +104,12 @@ class ArchimedeanCopula(CopulaFamily):
 
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         return self.construction.cdf(log_odds, above)
+
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        return self.construction.quick_cdf(log_odds, above)
+
+    def given(self, event: Event) -> Sampler:
+        return self.construction.given(event)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         return self.construction.marginal(factors)

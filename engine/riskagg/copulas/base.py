@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.errors import InputError
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -75,7 +76,20 @@ class Copula(ABC):
 
     def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
         """Return the cdf at many points, to about 1e-6, or None where that would take long."""
-        return self.cdf(log_odds, above).value if len(above) <= MOST_QUICKLY_REVERSED else None
+        return self.cdf(log_odds, above).value
+
+    @property
+    def has_smooth_density(self) -> bool:
+        return True
+
+    def sampler(self) -> Sampler:
+        return Sampler(self.latents(), self.draw)
+
+    def given(self, event: Event) -> Sampler:
+        """Return draws inside the event. This fallback keeps those that happen to fall there."""
+        if event.pinned.size:
+            raise InputError("Factors cannot be pinned under this copula. Give them narrow ranges.")
+        return self.sampler().within(event, event.bounded)
 
     @property
     def point_count(self) -> int | None:

@@ -11,6 +11,7 @@ from riskagg.copulas.generated import Generator
 from riskagg.fields import Declared
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.frailties import log_gamma
+from riskagg.numerics.frailty_rules import Rule, gamma_rule
 from riskagg.numerics.logs import log_expm1_exp, log_softplus, softplus
 
 
@@ -27,6 +28,9 @@ class ClaytonGenerator(Generator):
 
     def log_frailty(self, generator: np.random.Generator, count: int) -> Array:
         return log_gamma(generator, 1 / self.theta, count)
+
+    def frailty_rule(self) -> Rule:
+        return gamma_rule(1 / self.theta)
 
     def kendall_tau(self) -> float:
         return self.theta / (self.theta + 2)

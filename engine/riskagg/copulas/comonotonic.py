@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.conditional.event import Event, Sampler, impossible, uniform_between
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
-from riskagg.numerics.standard import Distribution, StandardNormal
+from riskagg.numerics.standard import Distribution, StandardLogistic, StandardNormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,18 @@ class ComonotonicCopula(CopulaFamily):
         # u_end - u_start, in a form with no cancellation at either edge.
         width = -np.expm1(np.minimum(start - end, 0)) * special.expit(end) * special.expit(-start)
         return Probability.exact(np.abs(width))
+
+    def given(self, event: Event) -> Sampler:
+        low, high = float(event.low.max()), float(event.high.min())
+        if low > high:
+            raise impossible()
+
+        def draw(generator: np.random.Generator, count: int) -> Array:
+            return np.broadcast_to(
+                uniform_between(generator, low, high, count), (self.dimension, count)
+            )
+
+        return Sampler([StandardLogistic()] * self.dimension, draw)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         return ComonotonicCopula(len(factors))

@@ -4,19 +4,20 @@ import numpy as np
 from scipy import special
 
 from riskagg.copulas.base import Factors
-from riskagg.errors import InputError
 from riskagg.numerics.arrays import Array, ArrayMap
 from riskagg.numerics.estimates import Probability
 
-# The number of terms doubles with each reversed factor.
+# The number of terms doubles with each reversed factor. Beyond this, the error returned is 1.
 MOST_REVERSED = 22
 TERMS_PER_BATCH = 2**18
-# The rounding error of one term, which has been through several logs and exponentials.
-TERM_ERROR = 2e-15
+# The rounding error of one term, which has been through several logs and exponentials, in units of
+# the last place. Sums that are worse than the second figure are done again in long doubles.
+TERM_ROUNDINGS = 9
+REFINE_BEYOND = 1e-5
 
 
 def corner_probability(
-    log_t: Array, above: Factors, powers: Array, log_odds_at: ArrayMap
+    log_t: Array, above: Factors, powers: Array, log_odds_at: ArrayMap, refine: bool = True
 ) -> Probability:
     """Add up the t of the factors in turn, first raising the sum so far to its power.
 
@@ -24,23 +25,33 @@ def corner_probability(
     The terms cancel, so the error that is returned grows with their number and size.
     """
     if len(above) > MOST_REVERSED:
-        raise InputError(
-            f"This copula's probabilities can have at most {MOST_REVERSED} factors on the side "
-            f"opposite to its cdf."
+        return Probability(np.zeros(log_t.shape[1]), np.ones(log_t.shape[1]))
+    values, errors = _in_batches(log_t, above, powers, log_odds_at)
+    rough = errors > REFINE_BEYOND * values
+    if refine and rough.any():
+        values[rough], errors[rough] = _in_batches(
+            log_t[:, rough].astype(np.longdouble), above, powers, log_odds_at
         )
+    # The limits themselves have been rounded to doubles.
+    return Probability(np.maximum(values, 0), errors + 1e-13 * np.abs(values))
+
+
+def _in_batches(
+    log_t: Array, above: Factors, powers: Array, log_odds_at: ArrayMap
+) -> tuple[Array, Array]:
     size = max(1, TERMS_PER_BATCH >> len(above))
     batches = [
         _signed_sum(log_t[:, start : start + size], above, powers, log_odds_at)
         for start in range(0, log_t.shape[1], size)
     ]
     values, errors = map(np.concatenate, zip(*batches, strict=True))
-    return Probability(np.maximum(values, 0), errors)
+    return values, errors
 
 
 def _signed_sum(
     log_t: Array, above: Factors, powers: Array, log_odds_at: ArrayMap
 ) -> tuple[Array, Array]:
-    log_sums, signs = np.full((1, log_t.shape[1]), -np.inf), np.ones(1)
+    log_sums, signs = np.full((1, log_t.shape[1]), -np.inf, log_t.dtype), np.ones(1)
     for factor, row in enumerate(log_t):
         log_sums *= powers[factor]
         included = np.logaddexp(log_sums, row)
@@ -55,4 +66,6 @@ def _signed_sum(
         # The signs add up to 0, so u may be replaced by u - 1 where that is the smaller.
         terms = np.where(terms.mean(axis=0) > 0.5, -special.expit(-log_odds), terms)
     sizes = np.abs(terms) * (1 + np.minimum(np.abs(log_odds), 800))
-    return (signs[:, None] * terms).sum(axis=0), TERM_ERROR * sizes.sum(axis=0)
+    return (signs[:, None] * terms).sum(axis=0), TERM_ROUNDINGS * np.finfo(
+        log_t.dtype
+    ).eps * sizes.sum(axis=0)

@@ -11,6 +11,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
+from riskagg.copulas.conditional.elliptical import EllipticalCondition
+from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.copulas.correlation_fits import kendall_correlation
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.flipped import flip_matrix
@@ -95,6 +97,13 @@ class EllipticalCopula(CopulaFamily):
     def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
         correlation = flip_matrix(self.correlation, above)
         return quick_elliptical_cdf(flip_rows(log_odds, above), correlation, self.radial.df)
+
+    def given(self, event: Event) -> Sampler:
+        return (
+            EllipticalCondition(self.correlation, self.radial, event)
+            .sampler()
+            .within(event, event.two_sided)
+        )
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         kept = self.correlation[np.ix_(factors, factors)]

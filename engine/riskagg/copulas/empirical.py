@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Literal
 
 import numpy as np
 from scipy import special
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.conditional.event import Event, Sampler, impossible
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError, Notice
@@ -22,6 +23,7 @@ from riskagg.numerics.ranks import rank_log_odds, tie_spans
 from riskagg.numerics.standard import Distribution, StandardLogistic
 
 VALUES_PER_BATCH = 2**20
+NEGLIGIBLE_CHANCE = 1e-6
 # A point and a threshold that are the same probability may differ by this much as log-odds.
 ROUNDING = 1e-12
 # The log-odds of the last double below 1.
@@ -91,7 +93,29 @@ class EmpiricalCopula(CopulaFamily):
         return [StandardLogistic()] * self.dimension
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
-        chosen = generator.integers(self.point_count, size=count)
+        return self._draw_around(np.arange(self.point_count), generator, count)
+
+    def given(self, event: Event) -> Sampler:
+        """Draw only around the points that have a chance in the event."""
+        if event.pinned.size:
+            return super().given(event)
+        chances = np.ones(self.point_count)
+        for factor in event.bounded:
+            high, low = (
+                self._chance_inside(factor, np.array([[limit[factor]]]), False)[0]
+                for limit in (event.high, event.low)
+            )
+            chances *= np.maximum(high.astype(float) - low, 0)
+        if not chances.any():
+            raise impossible()
+        draw = partial(
+            self._draw_around, np.flatnonzero(chances > NEGLIGIBLE_CHANCE * chances.max())
+        )
+        sampler = Sampler(self.latents(), draw, float(chances.sum() ** 2 / (chances @ chances)))
+        return sampler if self.smoothing == "none" else sampler.within(event, event.bounded)
+
+    def _draw_around(self, points: Array, generator: np.random.Generator, count: int) -> Array:
+        chosen = points[generator.integers(points.size, size=count)]
         if self.smoothing == "none":
             return self._log_odds.take(chosen, axis=1)
         places = self._places.take(chosen, axis=1)

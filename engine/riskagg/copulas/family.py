@@ -89,6 +89,10 @@ class CopulaFamily(Copula):
         return [NO_FACTORS]
 
     @property
+    def has_smooth_density(self) -> bool:
+        return self.is_parametric
+
+    @property
     def options(self) -> Any:
         """Return options under which a fit has this copula's parameters."""
         return self.options_type()

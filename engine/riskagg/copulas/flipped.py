@@ -1,11 +1,12 @@
 """Replacing u by 1 - u for some factors. Families know nothing of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
+from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.standard import Distribution
@@ -30,10 +31,11 @@ class FlippedCopula(Copula):
     flipped: Factors
 
     def latents(self) -> list[Distribution]:
-        return [
-            Mirrored(latent) if factor in self.flipped else latent
-            for factor, latent in enumerate(self.original.latents())
-        ]
+        return self._mirrored(self.original.latents())
+
+    def given(self, event: Event) -> Sampler:
+        sampler = self.original.given(event.flipped(self.flipped))
+        return replace(sampler, latents=self._mirrored(sampler.latents))
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
         return self.original.draw(generator, count)
@@ -67,6 +69,16 @@ class FlippedCopula(Copula):
     @property
     def point_count(self) -> int | None:
         return self.original.point_count
+
+    @property
+    def has_smooth_density(self) -> bool:
+        return self.original.has_smooth_density
+
+    def _mirrored(self, latents: Sequence[Distribution]) -> list[Distribution]:
+        return [
+            Mirrored(item) if factor in self.flipped else item
+            for factor, item in enumerate(latents)
+        ]
 
 
 def flip(copula: Copula, flipped: Factors) -> Copula:

@@ -19,6 +19,7 @@ from riskagg.errors import InputError
 from riskagg.fields import Declared
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.frailties import log_geometric
+from riskagg.numerics.frailty_rules import DEPTH, Rule, counting_rule
 from riskagg.numerics.logs import log_expm1_exp, log_polynomial, log_softplus, softplus
 from riskagg.numerics.search_space import Axis
 
@@ -47,6 +48,12 @@ class FrankGenerator(Generator):
         """The logarithmic distribution is a geometric one with the chance exp(-theta U)."""
         log_rate = np.log(self.theta * (1 - generator.random(count)))
         return log_geometric(generator, -log_expm1_exp(log_rate))
+
+    def frailty_rule(self) -> Rule:
+        log_rate = float(log_softplus(-log_expm1_exp(np.log([self.theta])))[0])
+        return counting_rule(
+            lambda logs: -np.exp(logs + log_rate) - logs, math.log(3 * DEPTH) - log_rate
+        )
 
     def kendall_tau(self) -> float:
         theta = self.theta

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import compress
 from typing import Annotated, Self
 
 import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.conditional.elliptical import EllipticalCondition
+from riskagg.copulas.conditional.event import Event, Sampler, choose, impossible
 from riskagg.copulas.elliptical import correlation_axes
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.gaussian import GaussianCopula
@@ -144,15 +147,23 @@ class GaussianMixtureCopula(CopulaFamily):
         return [StandardNormal()] * self.dimension
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
-        chosen = np.searchsorted(
-            np.cumsum(self.weights)[:-1], generator.random(count), side="right"
+        return _draw_mixed(
+            self.weights, [item.sampler() for item in self.regimes], generator, count
         )
-        sizes = np.bincount(chosen, minlength=len(self.regimes)).tolist()
-        grouped = np.hstack(
-            [item.draw(generator, size) for item, size in zip(self.regimes, sizes, strict=True)]
-        )
-        # Scenarios come in random order, so that any first part of a block is a fair sample.
-        return grouped.take(generator.permutation(count), axis=1)
+
+    def given(self, event: Event) -> Sampler:
+        """The event makes the regimes in which it is likely more likely."""
+        conditions = [
+            EllipticalCondition(item.correlation, item.radial, event) for item in self.regimes
+        ]
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.weights) + [condition.log_likelihood() for condition in conditions]
+        possible = np.isfinite(logs)
+        if not possible.any():
+            raise impossible()
+        samplers = [condition.sampler() for condition in compress(conditions, possible)]
+        draw = partial(_draw_mixed, np.exp(logs[possible] - log_sum_exp(logs)), samplers)
+        return Sampler(self.latents(), draw).within(event, event.two_sided)
 
     def log_density(self, log_odds: Array) -> Array:
         return log_sum_exp(self._terms(log_odds, self.regimes[0].radial.scores(log_odds))[1])
@@ -231,6 +242,19 @@ class GaussianMixtureCopula(CopulaFamily):
         return CopulaEstimate(
             copula if held else copula._in_order(), maximum.value, maximum.converged
         )
+
+
+def _draw_mixed(
+    weights: Array, samplers: Sequence[Sampler], generator: np.random.Generator, count: int
+) -> Array:
+    sizes = np.bincount(
+        choose(generator, np.cumsum(weights), count), minlength=weights.size
+    ).tolist()
+    grouped = np.hstack(
+        [item.draw(generator, size) for item, size in zip(samplers, sizes, strict=True) if size]
+    )
+    # Scenarios come in random order, so that any first part of a block is a fair sample.
+    return grouped.take(generator.permutation(count), axis=1)
 
 
 def _has_collapsed(fit: CopulaEstimate) -> bool:

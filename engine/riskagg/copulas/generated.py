@@ -6,16 +6,24 @@ Everything is in log t. A strong dependence puts t itself far outside the range 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.base import MOST_QUICKLY_REVERSED, NO_FACTORS, Copula, Factors, flip_rows
+from riskagg.copulas.conditional.event import Event, Sampler
+from riskagg.copulas.conditional.frailty import POOL_VALUES, FrailtyCondition, pool_generator
 from riskagg.copulas.corners import corner_probability
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.frailties import log_exponential
+from riskagg.numerics.frailty_rules import LARGEST_RULE_THETA, Rule
 from riskagg.numerics.logs import log_sum_exp
 from riskagg.numerics.standard import Distribution, log_logistic_density
+
+# A bound on the error of a frailty rule: relative, and for the mass beyond its ends.
+RULE_ERROR = 1e-4
+RULE_FLOOR = 1e-25
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,9 @@ class Generator(ABC):
 
     @abstractmethod
     def log_frailty(self, generator: np.random.Generator, count: int) -> Array: ...
+
+    @abstractmethod
+    def frailty_rule(self) -> Rule: ...
 
     @abstractmethod
     def kendall_tau(self) -> float: ...
@@ -88,7 +99,47 @@ class GeneratedCopula(Copula):
 
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         log_t = self.generator.log_inverse(log_odds)
-        return corner_probability(log_t, above, np.ones(self.dimension), self.generator.log_odds_at)
+        found = corner_probability(
+            log_t, above, np.ones(self.dimension), self.generator.log_odds_at
+        )
+        if self.generator.theta > LARGEST_RULE_THETA:
+            return found
+        # Where the terms have cancelled too far, integrate over the frailty: all is positive there.
+        for point in np.flatnonzero(found.error > RULE_ERROR * found.value):
+            corner = Event(np.full(self.dimension, -np.inf), flip_rows(log_odds[:, point], above))
+            chance = np.exp(self._condition(corner.flipped(above)).log_chance)
+            if (error := RULE_ERROR * chance + RULE_FLOOR) < found.error[point]:
+                found.value[point], found.error[point] = chance, error
+        return found
+
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        if len(above) > MOST_QUICKLY_REVERSED:
+            return None
+        log_t = self.generator.log_inverse(log_odds)
+        return corner_probability(
+            log_t, above, np.ones(self.dimension), self.generator.log_odds_at, refine=False
+        ).value
+
+    def given(self, event: Event) -> Sampler:
+        return self._condition(event).sampler()
+
+    def _condition(self, event: Event) -> FrailtyCondition:
+        nodes, log_weights = self._frailty_states
+        from_pool = self.generator.theta > LARGEST_RULE_THETA
+        return FrailtyCondition(
+            self.generator,
+            [nodes] * self.dimension,
+            log_weights,
+            np.ones(self.dimension),
+            event,
+            from_pool,
+        )
+
+    @cached_property
+    def _frailty_states(self) -> Rule:
+        if self.generator.theta <= LARGEST_RULE_THETA:
+            return self.generator.frailty_rule()
+        return self.generator.log_frailty(pool_generator(), POOL_VALUES), np.zeros(POOL_VALUES)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         return GeneratedCopula(len(factors), self.generator)

@@ -10,6 +10,7 @@ from riskagg.copulas.generated import Generator
 from riskagg.fields import Declared
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.frailties import log_stable
+from riskagg.numerics.frailty_rules import Rule, stable_rule
 from riskagg.numerics.logs import log_expm1_exp, log_polynomial, log_softplus
 
 
@@ -44,6 +45,9 @@ class GumbelGenerator(Generator):
 
     def log_frailty(self, generator: np.random.Generator, count: int) -> Array:
         return log_stable(generator, 1 / self.theta, count)
+
+    def frailty_rule(self) -> Rule:
+        return stable_rule(1 / self.theta)
 
     def kendall_tau(self) -> float:
         return 1 - 1 / self.theta

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
+from riskagg.copulas.conditional.event import Event, Sampler, uniform_between
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
-from riskagg.numerics.standard import Distribution, StandardNormal
+from riskagg.numerics.standard import Distribution, StandardLogistic, StandardNormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,17 @@ class IndependenceCopula(CopulaFamily):
 
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         return Probability.exact(special.expit(flip_rows(log_odds, above)).prod(axis=0))
+
+    def given(self, event: Event) -> Sampler:
+        def draw(generator: np.random.Generator, count: int) -> Array:
+            return np.array(
+                [
+                    uniform_between(generator, *limits, count)
+                    for limits in zip(event.low, event.high, strict=True)
+                ]
+            )
+
+        return Sampler([StandardLogistic()] * self.dimension, draw)
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         return IndependenceCopula(len(factors))

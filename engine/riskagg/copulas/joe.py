@@ -12,6 +12,7 @@ from riskagg.copulas.generated import Generator
 from riskagg.fields import Declared
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.frailties import log_gamma, log_geometric
+from riskagg.numerics.frailty_rules import DEPTH, Rule, counting_rule
 from riskagg.numerics.logs import log_expm1_exp, log_polynomial, log_softplus, softplus
 
 
@@ -45,6 +46,20 @@ class JoeGenerator(Generator):
         power = 1 / self.theta
         chance = log_gamma(generator, power, count) - log_gamma(generator, 1 - power, count)
         return log_geometric(generator, chance)
+
+    def frailty_rule(self) -> Rule:
+        power = 1 / self.theta
+
+        def log_mass(logs: Array) -> Array:
+            """Gamma(k - power) / Gamma(k + 1), which is a power of k once k is large."""
+            capped = np.minimum(logs, 30)
+            counts = np.maximum(np.exp(capped), 1)
+            result: Array = -np.log(special.poch(counts - power, 1 + power)) - (1 + power) * (
+                logs - capped
+            )
+            return result
+
+        return counting_rule(log_mass, DEPTH * self.theta)
 
     def kendall_tau(self) -> float:
         shift = 2 / self.theta - 1

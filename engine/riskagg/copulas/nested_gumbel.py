@@ -4,15 +4,19 @@ With x = -log u and the factors in order, the copula is exp(-s_d), where s_1 = x
 s_k+1 = (s_k^theta_k + x_k+1^theta_k)^(1 / theta_k).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Annotated, Self
 
 import numpy as np
+from scipy import special
 
 from riskagg.copulas import nested_fit
 from riskagg.copulas.archimedean import LARGEST_FITTED_THETA, LARGEST_THETA
-from riskagg.copulas.base import NO_FACTORS, Copula, Factors
+from riskagg.copulas.base import MOST_QUICKLY_REVERSED, NO_FACTORS, Copula, Factors
+from riskagg.copulas.conditional.event import Event, Sampler
+from riskagg.copulas.conditional.frailty import POOL_VALUES, FrailtyCondition, pool_generator
 from riskagg.copulas.corners import corner_probability
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.gumbel import GumbelGenerator
@@ -115,27 +119,64 @@ class NestedGumbelCopula(CopulaFamily):
         return [GumbelGenerator(1.0)] * self.dimension
 
     def draw(self, generator: np.random.Generator, count: int) -> Array:
-        """Each level's frailty is drawn given the one outside it (McNeil 2008)."""
         values = np.empty((self.dimension, count))
-        scaled_log_frailty, outer_theta = np.zeros(count), 1.0
+        for factor, theta, scaled_log_frailty in self._frailties(generator, count):
+            np.multiply(log_exponential(generator, count), -1 / theta, out=values[factor])
+            values[factor] += scaled_log_frailty
+        return values
+
+    def given(self, event: Event) -> Sampler:
+        """The frailties have no joint rule, so a fixed pool of them is reweighted."""
+        count = POOL_VALUES // (self.dimension - 1)
+        _, thetas, scaled = zip(
+            *sorted(self._frailties(pool_generator(), count), key=itemgetter(0)), strict=True
+        )
+        rows = [theta * row for theta, row in zip(thetas, scaled, strict=True)]
+        return FrailtyCondition(
+            GumbelGenerator(1.0), rows, np.zeros(count), np.array(thetas), event, True
+        ).sampler()
+
+    def _frailties(
+        self, generator: np.random.Generator, count: int
+    ) -> Iterator[tuple[int, float, Array]]:
+        """Yield each factor, its theta, and log V / theta, from the outside in (McNeil 2008)."""
+        scaled, outer_theta = np.zeros(count), 1.0
         for level in reversed(range(self.dimension - 1)):
             theta = float(self.thetas[level])
-            scaled_log_frailty += log_stable(generator, outer_theta / theta, count) * (1 / theta)
+            scaled = scaled + log_stable(generator, outer_theta / theta, count) * (1 / theta)
             for factor in self.order[level + 1 : level + 2] if level else self.order[:2]:
-                np.multiply(log_exponential(generator, count), -1 / theta, out=values[factor])
-                values[factor] += scaled_log_frailty
+                yield factor, theta, scaled
             outer_theta = theta
-        return values
 
     def log_density(self, log_odds: Array) -> Array:
         return nested_log_density(log_softplus(-log_odds[list(self.order)]), self.thetas)
 
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
+        if self.dimension > 2 and self.thetas[-1] == 1:
+            # An independent outer factor is a plain multiple, which spares a level of cancellation.
+            *inner, outer = self.order
+            rest = self.marginal(inner).cdf(
+                log_odds[inner], frozenset(map(inner.index, above - {outer}))
+            )
+            chance = special.expit(-log_odds[outer] if outer in above else log_odds[outer])
+            return Probability(rest.value * chance, rest.error * chance)
+        return self._corner(log_odds, above, refine=True)
+
+    def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
+        return (
+            self._corner(log_odds, above, refine=False).value
+            if len(above) <= MOST_QUICKLY_REVERSED
+            else None
+        )
+
+    def _corner(self, log_odds: Array, above: Factors, refine: bool) -> Probability:
         thetas = np.append(self.thetas[0], self.thetas)
         log_t = thetas[:, None] * log_softplus(-log_odds[list(self.order)])
         places = frozenset(map(self.order.index, above))
         powers = thetas / np.append(thetas[0], thetas[:-1])
-        return corner_probability(log_t, places, powers, GumbelGenerator(thetas[-1]).log_odds_at)
+        return corner_probability(
+            log_t, places, powers, GumbelGenerator(thetas[-1]).log_odds_at, refine
+        )
 
     def marginal(self, factors: Sequence[int]) -> Copula:
         if len(factors) == 1:

@@ -99,6 +99,10 @@ class Margin(ABC):
         return Tail(), Tail()
 
     @property
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
     def has_atoms(self) -> bool:
         return False
 

@@ -35,6 +35,10 @@ class EmpiricalMargin(Margin):
         return np.sort(self.values)
 
     @property
+    def support(self) -> tuple[float, float]:
+        return float(self.ordered[0]), float(self.ordered[-1])
+
+    @property
     def has_atoms(self) -> bool:
         return True
 

@@ -112,6 +112,11 @@ class SplicedMargin(Cutoffs, Margin):
         return weights.get(-1, Tail()), weights.get(1, Tail())
 
     @property
+    def support(self) -> tuple[float, float]:
+        lowest, highest = self.quantile(np.array([-np.inf, np.inf])).tolist()
+        return lowest, highest
+
+    @property
     def has_atoms(self) -> bool:
         return True
 
@@ -162,7 +167,7 @@ class SplicedMargin(Cutoffs, Margin):
 
     def _with_tail_quantiles(self, central_values: Array, log_odds: Array) -> Array:
         for tail in self.smooth_tails:
-            beyond = tail.direction * (log_odds - tail.edge) > 0
+            beyond = tail.direction * log_odds > tail.direction * tail.edge
             central_values[beyond] = tail.quantile(log_odds[beyond])
         return central_values
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from riskagg.numerics.arrays import Array
 
-# Below this, exp(x) is lost beside 1, and the two functions below are the identity.
-NEGLIGIBLE_LOG = -37.0
+# Below this, exp(x) is lost beside 1 even in a long double, and the two logs below are x itself.
+NEGLIGIBLE_LOG = -45.0
 # Within this, exp neither overflows nor underflows, and the plain formulas are the quickest.
 SAFE_EXPONENT = 700.0
 

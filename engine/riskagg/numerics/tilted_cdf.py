@@ -29,7 +29,7 @@ def tilted_cdf(
     limits: Array, correlation: Array, df: float, tolerance: float
 ) -> tuple[float, float]:
     """Return P(X <= limits) and a bound on its error, aiming at a relative `tolerance`."""
-    integrand = _prepare(limits, correlation, df)
+    integrand = tilt_corner(limits, correlation, df)
     if integrand.log_bound < LOG_SMALLEST_DOUBLE:
         return 0.0, 0.0
     for log_count in LOG_COUNTS:
@@ -44,8 +44,11 @@ def tilted_cdf(
 
 
 @dataclass(frozen=True, eq=False)
-class _Integrand:
-    """`limits` and `tilts` have a column per node of the scale. `coupling` is strictly lower."""
+class TiltedCorner:
+    """`limits` and `tilts` have a column per node of the scale. `coupling` is strictly lower.
+
+    `mixing` turns the normals, which come tightest limit first, into the variables.
+    """
 
     coupling: Array
     limits: Array
@@ -53,24 +56,38 @@ class _Integrand:
     log_node_bounds: Array
     cumulative_shares: Array
     log_bound: float
+    scales: Array
+    mixing: Array
 
     def average(self, points: Array) -> float:
         """Return the mean weight, as a share of the bound."""
+        return float(np.exp(self._weigh(points, len(points) - 1)[0]).mean())
+
+    def accepted_draws(self, generator: np.random.Generator, count: int) -> Array:
+        """Return exact draws inside the corner, from `count` trials. Row 0 is their scale."""
+        size = len(self.coupling)
+        log_weights, nodes, normals = self._weigh(1 - generator.random((size + 1, count)), size)
+        accepted = generator.standard_exponential(count) > -log_weights
+        scales = self.scales[nodes[accepted]]
+        return np.vstack([scales, self.mixing @ normals[:, accepted] / scales])
+
+    def _weigh(self, points: Array, drawn: int) -> tuple[Array, Array, Array]:
+        """Draw the node and the first `drawn` normals. The weight does not need the last one."""
         nodes = np.searchsorted(self.cumulative_shares[:-1], points[0])
         log_weights = -self.log_node_bounds[nodes]
-        normals = np.zeros(points.shape)
-        for index in range(len(points)):
+        normals = np.zeros((len(self.coupling), nodes.size))
+        for index in range(len(normals)):
             tilt = self.tilts[index, nodes]
             room = self.limits[index, nodes] - self.coupling[index, :index] @ normals[:index] - tilt
             log_chance = special.log_ndtr(room)
             log_weights += log_chance
-            if index + 1 < len(points):
+            if index < drawn:
                 normals[index] = tilt + special.ndtri_exp(log_chance + np.log(points[index + 1]))
                 log_weights += tilt * (tilt / 2 - normals[index])
-        return float(np.exp(log_weights).mean())
+        return log_weights, nodes, normals
 
 
-def _prepare(limits: Array, correlation: Array, df: float) -> _Integrand:
+def tilt_corner(limits: Array, correlation: Array, df: float) -> TiltedCorner:
     scales, log_scale_weights = _scale_rule(limits, correlation, df)
     typical_scale = 1 / math.hypot(1, min(limits.min(), 0) / math.sqrt(df))
     order, factor = _tightest_first(np.clip(limits * typical_scale, -40, 40), correlation)
@@ -81,7 +98,16 @@ def _prepare(limits: Array, correlation: Array, df: float) -> _Integrand:
     log_shares = log_node_bounds + log_scale_weights
     log_bound = float(log_sum_exp(log_shares))
     cumulative = np.cumsum(np.exp(log_shares - log_bound))
-    return _Integrand(coupling, scaled, tilts, log_node_bounds, cumulative, log_bound)
+    return TiltedCorner(
+        coupling,
+        scaled,
+        tilts,
+        log_node_bounds,
+        cumulative,
+        log_bound,
+        scales,
+        factor[np.argsort(order)],
+    )
 
 
 def _scale_rule(limits: Array, correlation: Array, df: float) -> tuple[Array, Array]:
@@ -92,7 +118,7 @@ def _scale_rule(limits: Array, correlation: Array, df: float) -> tuple[Array, Ar
     remoteness = float(np.hypot.reduce(limits)) / math.sqrt(np.linalg.eigvalsh(correlation)[0])
     lowest = -math.log(math.hypot(1, remoteness / math.sqrt(df))) - 7 * deviation - 20 / df
     highest = math.log1p(10 * deviation + 20 / df)
-    step = min(0.2, deviation * 0.7)
+    step = min(0.15, deviation * 0.7)
     logs = np.arange(lowest, highest, step)
     log_weights = df * (logs - np.expm1(2 * logs) / 2)
     return np.exp(logs), log_weights - log_sum_exp(log_weights)

@@ -4,24 +4,27 @@ A simulation returns a finite average whether or not there is a mean to estimate
 settled from the margins' tails, position by position.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from riskagg.errors import InputError, Notice, listed
 from riskagg.model import Model
 from riskagg.risk.payoff import LossTail
-from riskagg.risk.portfolio import Portfolio
+from riskagg.risk.portfolio import Holding, Portfolio
 
 
 @dataclass(frozen=True, eq=False)
 class MomentChecks:
+    """`closed` lists the factors and tails, 0 for the lower, that a stress scenario cuts off."""
+
     model: Model
     portfolio: Portfolio
+    closed: Container[tuple[int, int]] = ()
 
     def require_expected_shortfall(self) -> None:
         """Refuse a portfolio in which a position's loss has no mean."""
         for place, holding in enumerate(self.portfolio.holdings):
-            for tail in holding.payoff.loss_tails(self.model.margins[holding.factor]):
+            for tail in self._tails(holding):
                 if tail.direction > 0 and tail.index <= 1:
                     raise InputError(
                         f"ES is infinite: the loss of position '{holding.name}' on factor "
@@ -62,11 +65,22 @@ class MomentChecks:
         )
         return [Notice("es_error_unreliable", message)]
 
+    def lacks_moment(self, holding: Holding, order: float) -> bool:
+        """Whether a position's loss, in the portfolio's tail, may have no such moment."""
+        return any(
+            tail.index <= order and (tail.index or tail.direction > 0)
+            for tail in self._tails(holding)
+        )
+
+    def _tails(self, holding: Holding) -> list[LossTail]:
+        tails = enumerate(holding.payoff.loss_tails(self.model.margins[holding.factor]))
+        return [tail for side, tail in tails if (holding.factor, side) not in self.closed]
+
     def _factors_where(self, condition: Callable[[LossTail], bool]) -> list[str]:
         factors = {
             holding.factor
             for holding in self.portfolio.holdings
-            if any(map(condition, holding.payoff.loss_tails(self.model.margins[holding.factor])))
+            if any(map(condition, self._tails(holding)))
         }
         return [self.model.names[factor] for factor in sorted(factors)]
 

@@ -1,12 +1,11 @@
 """Pydantic models derived from the families' declared fields, and the way there and back."""
 
-import dataclasses
 import inspect
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, reduce
-from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_type_hints
+from functools import reduce
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, Strict, create_model
@@ -14,7 +13,7 @@ from typing_extensions import TypeAliasType
 
 from riskagg.analyses.schema.common import WHOLE, Flag, Name, Number, Schema
 from riskagg.errors import InputError, Notice, listed, located, require_unique
-from riskagg.fields import Declared, Form
+from riskagg.fields import DeclaredField, Form, declared_fields
 from riskagg.model import factor_index
 from riskagg.numerics.correlation import read_correlation
 
@@ -25,31 +24,6 @@ REPAIR_DESCRIPTION = (
     "Replace a matrix that is not positive definite by the nearest one that is, with a warning. "
     "Without this, such a matrix is refused."
 )
-
-
-@dataclass(frozen=True)
-class DeclaredField:
-    name: str
-    python_type: Any
-    declared: Declared
-    default: Any
-
-    @property
-    def record_type(self) -> type:
-        (element,) = get_args(self.python_type)
-        return cast(type, element)
-
-
-@cache
-def declared_fields(family: type) -> tuple[DeclaredField, ...]:
-    hints = get_type_hints(family, include_extras=True)
-    found = []
-    for item in dataclasses.fields(family):
-        arguments = get_args(hints[item.name])
-        if arguments and isinstance(arguments[-1], Declared):
-            default = ... if item.default is dataclasses.MISSING else item.default
-            found.append(DeclaredField(item.name, arguments[0], arguments[-1], default))
-    return tuple(found)
 
 
 def family_schema(

@@ -13,7 +13,6 @@ from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.families import (
     REPAIR_FIELD,
     FieldReader,
-    declared_fields,
     family_schema,
     tagged_union,
     written_fields,
@@ -23,6 +22,7 @@ from riskagg.copulas.base import Factors
 from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
 from riskagg.errors import Notice, located, require_unique
+from riskagg.fields import declared_fields
 from riskagg.margins import MARGIN_FAMILIES
 from riskagg.margins.base import Margin
 from riskagg.model import Model, factor_index
@@ -148,7 +148,14 @@ class ModelSpec(Schema):
                     block.check([axis.name for axis in copula.axes(names, copula.options)])
                 else:
                     margin: Any = margins[factor_index(names, block.factor, "/factor")]
-                    block.check([item.name for item in declared_fields(margin.__class__)])
+                    block.check(
+                        [
+                            item.name
+                            for item in declared_fields(margin.__class__)
+                            if isinstance(getattr(margin, item.name), float)
+                            and "cutoff" not in item.name
+                        ]
+                    )
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,14 @@ class ModelRequest(Request):
     model_id: Identifier | None = None
     """A stored model, from a fit or from `POST /v1/models`."""
 
-    def build_model(self, inputs: Inputs) -> tuple[Model, list[Notice]]:
+    def model_spec(self, inputs: Inputs) -> ModelSpec:
         if self.model is not None and self.model_id is None:
-            with located("/model"):
-                return self.model.build()
+            return self.model
         if self.model is None and self.model_id is not None:
-            return inputs.models[self.model_id].build()
+            return inputs.models[self.model_id]
         raise InputError("Give exactly one of model and model_id.", "/model")
+
+    def build_model(self, inputs: Inputs) -> tuple[Model, list[Notice]]:
+        spec = self.model_spec(inputs)
+        with located("/model" if self.model else "/model_id"):
+            return spec.build()

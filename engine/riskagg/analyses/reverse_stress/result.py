@@ -1,0 +1,86 @@
+"""What a reverse stress test returns."""
+
+from typing import Literal
+
+from riskagg.analyses.schema.common import Number, Result, Schema
+from riskagg.analyses.schema.conditions import Side
+from riskagg.analyses.schema.summary import Column, Style, SummaryCell, SummaryTable
+
+Basis = Literal["density", "normal_scores", "best_scenario"]
+
+
+class Move(Schema):
+    value: Number
+    standard_error: Number | None = None
+    """That of an average. The most likely move is not simulated."""
+    side: Side
+    probability: Number
+    """The marginal probability of a move at least this far to that side."""
+
+
+class FactorMoves(Schema):
+    name: str
+    most_likely: Move
+    average: Move | None
+    """The mean over the scenarios that lose at least `loss`. Null when there are none."""
+
+
+class PositionLosses(Schema):
+    name: str
+    unit: str | None
+    most_likely: Number
+    average: Number | None
+    average_standard_error: Number | None
+
+
+class ReverseStressResult(Result):
+    scenarios: int
+    loss: Number
+    """The loss that was given, or VaR at the level."""
+    loss_standard_error: Number | None
+    probability: Number | None
+    """That of losing at least `loss`. Null when no scenario did."""
+    probability_standard_error: Number | None
+    scenarios_beyond: int
+    basis: Basis
+    """What the most likely moves maximise."""
+    converged: bool
+    most_likely_loss: Number
+    average_loss: Number | None
+    factors: list[FactorMoves]
+    positions: list[PositionLosses]
+
+    def tables(self) -> list[SummaryTable]:
+        moves = [
+            Column("Factor"),
+            *(
+                Column(title, Style.VALUE)
+                for title in ("Most likely", "Its probability", "Average")
+            ),
+        ]
+        moves += [
+            Column("Standard error", Style.ERROR),
+            Column("Average's probability", Style.VALUE),
+        ]
+        losses = [
+            Column("Position"),
+            Column("Most likely", Style.VALUE),
+            Column("Average", Style.VALUE),
+        ]
+        losses.append(Column("Standard error", Style.ERROR))
+        factor_rows = [
+            [item.name, item.most_likely.value, item.most_likely.probability, *_cells(item.average)]
+            for item in self.factors
+        ]
+        position_rows = [
+            (item.name, item.most_likely, item.average, item.average_standard_error)
+            for item in self.positions
+        ]
+        return [
+            SummaryTable(f"Moves that lose {self.loss:,.5g} or more", moves, factor_rows),
+            SummaryTable("Losses in them", losses, position_rows),
+        ]
+
+
+def _cells(move: Move | None) -> list[SummaryCell]:
+    return [None] * 3 if move is None else [move.value, move.standard_error, move.probability]

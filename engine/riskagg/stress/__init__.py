@@ -1,0 +1,1 @@
+"""The probabilities of stress scenarios, their uncertainty, and the scenarios behind a loss."""
