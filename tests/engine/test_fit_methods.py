@@ -282,3 +282,23 @@ def test_a_covariance_block_is_checked():
     assert refusal(request).pointer == "/model/covariance/0/matrix"
     block["parameters"] = ["df"]
     assert refusal(request).pointer == "/model/covariance/0/parameters"
+
+
+def equicorrelated(correlation, factors, count):
+    matrix = correlation + (1 - correlation) * np.eye(factors)
+    return np.random.default_rng(0).multivariate_normal(np.zeros(factors), matrix, count)
+
+
+def test_a_fixed_correlation_far_from_the_data_still_has_a_fit():
+    copula = {"family": "gaussian", "fixed": [{"name": "correlation[a,b]", "value": -0.99}]}
+    result = riskagg.run(fit_request(equicorrelated(0.6, 5, 500), copulas=[copula])).result
+    assert result["model"]["copula"]["correlation"][0][1] == -0.99
+
+
+def test_a_likelihood_without_a_maximum_is_not_selected_and_leaves_a_valid_model():
+    copulas = [{"family": "student_t"}, {"family": "gaussian"}]
+    sample = equicorrelated(0.9999, 3, 100)
+    result = riskagg.run(fit_request(sample, copulas=copulas)).result
+    degenerate = result["candidates"][0]
+    assert (degenerate["converged"], result["selected"]) == (False, 1)
+    assert np.linalg.eigvalsh(degenerate["copula"]["correlation"])[0] > 1e-12

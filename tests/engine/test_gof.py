@@ -1,5 +1,7 @@
 """The goodness-of-fit statistics against brute force, and the job's verdicts."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -265,3 +267,23 @@ def test_size_on_a_few_hundred_samples(family, margins):
     rates, _ = Study(family, family, margins, observations=150, dimension=2).warp_speed(400)
     assert np.all((rates > 0.01) & (rates < 0.11))
     assert 0.025 < rates.mean() < 0.08
+
+
+def test_a_simulated_lattice_is_close_to_the_exact_one_and_says_so():
+    sample = simulate(copula_model(4, archimedean("clayton", 0.2)), 200)
+    pairs = itertools.combinations("abcd", 2)
+    fixed = [{"name": f"correlation[{first},{second}]", "value": 0} for first, second in pairs]
+    same = {"family": "gaussian", "fixed": fixed}
+    run = riskagg.run(gof_request(sample, "independence", same, tests=LATTICE[:2]))
+    exact, simulated = (
+        [test["statistic"] for test in candidate["tests"]] for candidate in run.result["candidates"]
+    )
+    assert simulated == pytest.approx(exact, rel=0.1)
+    assert "simulated_lattice" in codes(run.warnings)
+
+
+def test_rounded_data_under_a_parametric_margin_draws_a_warning():
+    request = gof_request(np.round(T_SAMPLE, 1), "gaussian", replicates=1)
+    assert "ties_under_parametric_margin" not in codes(riskagg.run(request).warnings)
+    parametric = riskagg.run(request | {"margins": [{"family": "normal"}]})
+    assert "ties_under_parametric_margin" in codes(parametric.warnings)

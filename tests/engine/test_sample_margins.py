@@ -177,3 +177,11 @@ def test_auto_chooses_a_family_for_each_factor():
     assert all(
         margin["bic"] == min(item["bic"] for item in margin["alternatives"]) for margin in margins
     )
+
+
+@pytest.mark.parametrize("method", ["cross_validation", "plug_in"])
+def test_a_bandwidth_is_at_least_half_the_step_of_rounded_data(method):
+    values = np.round(np.random.default_rng(1).normal(size=1000))
+    fit = KernelMargin.fit(values, KernelOptions(bandwidth_method=method))
+    assert fit.margin.bandwidth == 0.5
+    assert [notice.code for notice in fit.notices] == ["bandwidth_collapsed"]

@@ -26,13 +26,15 @@ def starting_correlation(sample: Sample, held: Held) -> tuple[Array, Array | Non
     if given is None:
         return sample.normal_score_correlation, None
     mask = ~np.isnan(given)
-    start = given if mask.all() else np.where(mask, given, sample.normal_score_correlation)
-    for floor in START_EIGENVALUES:
-        if not is_positive_definite(start):
-            start = np.where(mask, given, nearest_correlation(start, floor, mask))
-    if not is_positive_definite(start):
-        raise InputError("No positive definite matrix has the fixed correlations.")
-    return start, mask
+    # Where the fixed entries are far from the data's, projections from those converge too slowly.
+    for guess in (sample.normal_score_correlation, np.eye(sample.dimension)):
+        start = np.where(mask, given, guess)
+        for floor in START_EIGENVALUES:
+            if not is_positive_definite(start):
+                start = np.where(mask, given, nearest_correlation(start, floor, mask))
+        if is_positive_definite(start):
+            return start, mask
+    raise InputError("No positive definite matrix was found that has the fixed correlations.")
 
 
 def kendall_correlation(

@@ -28,12 +28,14 @@ class ChosenMargin:
     fixed: Mapping[str, float] = field(default_factory=dict)
 
     @property
+    def is_parametric(self) -> bool:
+        return self.family is None or issubclass(self.family, ParametricMargin)
+
+    @property
     def by_likelihood(self) -> bool:
         if self.family is None:
             return True
-        return (
-            issubclass(self.family, ParametricMargin) and self.options == self.family.options_type()
-        )
+        return self.is_parametric and self.options == self.family.options_type()
 
     @property
     def is_quick(self) -> bool:

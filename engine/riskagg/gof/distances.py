@@ -54,8 +54,8 @@ def cdf_distances(observed: Array, expected: Array) -> dict[str, float]:
     }
 
 
-def weighted_gaps(observed: Array, expected: Array) -> Array:
-    variances = np.maximum(expected * (1 - expected), SMALLEST_VARIANCE)
+def weighted_gaps(observed: Array, expected: Array, floor: float = SMALLEST_VARIANCE) -> Array:
+    variances = np.maximum(expected * (1 - expected), floor)
     result: Array = np.abs(observed - expected) / np.sqrt(variances)
     return result
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskagg.copulas.base import Copula
-from riskagg.gof.distances import model_cdf, weighted_gaps
+from riskagg.gof.distances import SMALLEST_VARIANCE, model_cdf, weighted_gaps
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.dominance import count_at_or_below
 from riskagg.numerics.sobol import sobol_points
@@ -19,6 +19,10 @@ LATTICE_TESTS = ("lattice_ad", "lattice_iad", "entropy")
 MOST_EXACT_OBSERVATIONS = 4000
 POINTS_PER_BATCH = 2**15
 LOG_SAMPLED_POINTS = 15
+# With more factors, most points expect less than one observation, and some cdfs are simulated.
+MOST_UNFLOORED_FACTORS = 3
+# These measures rank simulated cdfs beside exact ones, so they take more draws than a test does.
+DRAWS_MULTIPLE = 8
 
 
 def lattice_basis(dimension: int, observations: int) -> str:
@@ -50,9 +54,12 @@ class Lattice:
 
     def _distances(self) -> dict[str, float]:
         largest, squares, points = 0.0, 0.0, 0
+        floor = 1 / self._count if len(self.ranks) > MOST_UNFLOORED_FACTORS else SMALLEST_VARIANCE
         for log_odds, counts in self._plane() if len(self.ranks) == 2 else self._sampled():
-            expected = model_cdf(self.copula, log_odds, self._count, self.generator)
-            gaps = weighted_gaps(counts / self._count, expected)
+            expected = model_cdf(
+                self.copula, log_odds, DRAWS_MULTIPLE * self._count, self.generator
+            )
+            gaps = weighted_gaps(counts / self._count, expected, floor)
             largest, squares = max(largest, float(gaps.max())), squares + float(gaps @ gaps)
             points += gaps.size
         # On the whole lattice of two factors this is the plain sum. Otherwise it is on that scale.

@@ -19,6 +19,7 @@ from riskagg.numerics.dominance import count_at_or_below
 from riskagg.numerics.ranks import average_ranks
 
 LIKELIHOOD_RATIO = "likelihood_ratio"
+SIMULATED_LATTICE = "simulated_lattice"
 # A pseudo-observation that is a rank must count as at or below itself, whatever the rounding.
 RANK_ROUNDING = 1e-7
 
@@ -65,13 +66,14 @@ class Examination:
     def basis(self, test: str, found: CopulaEstimate, count: int) -> str:
         """Return what a statistic is computed on."""
         dimension = found.copula.dimension
+        probe = flip(found.copula, self.choice.flipped).quick_cdf(np.zeros((dimension, 1)))
         if test in LATTICE_TESTS:
-            return lattice_basis(dimension, count)
+            is_simulated = probe is None and test != "entropy"
+            return SIMULATED_LATTICE if is_simulated else lattice_basis(dimension, count)
         if test == LIKELIHOOD_RATIO:
             return "likelihood"
         if test in KOLE_TESTS and self.is_radial:
             return "radius"
-        probe = flip(found.copula, self.choice.flipped).quick_cdf(np.zeros((dimension, 1)))
         return "simulated_cdf" if probe is None else "cdf"
 
 

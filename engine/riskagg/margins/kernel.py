@@ -10,7 +10,7 @@ from riskagg.errors import InputError, Notice
 from riskagg.fields import DECLARED_VALUES, Declared
 from riskagg.margins.base import TABLE_TOLERANCE, Margin, MarginFit
 from riskagg.numerics.arrays import Array, ArrayMap
-from riskagg.numerics.bandwidths import cross_validated_bandwidth, plug_in_bandwidth
+from riskagg.numerics.bandwidths import cross_validated_bandwidth, plug_in_bandwidth, rounding_step
 from riskagg.numerics.estimates import Estimate
 from riskagg.numerics.kernel_sums import KernelSample
 from riskagg.numerics.monotone_spline import MonotoneSpline
@@ -119,10 +119,15 @@ def _choose_bandwidth(ordered: Array, options: KernelOptions) -> tuple[float, tu
     if options.bandwidth is not None:
         return options.bandwidth, ()
     plug_in = plug_in_bandwidth(ordered)
+    # Below half the step of rounded data, the density is a spike at each value.
+    narrowest = rounding_step(ordered) / 2
+    if plug_in < narrowest:
+        message = "The bandwidth collapses onto tied values, so half the step between them is used."
+        return narrowest, (Notice("bandwidth_collapsed", message),)
     if options.bandwidth_method == "plug_in":
         return plug_in, ()
     validated = cross_validated_bandwidth(ordered, plug_in)
-    if validated is None:
+    if validated is None or validated < narrowest:
         message = "Cross-validation collapses onto tied values, so the plug-in bandwidth is used."
         return plug_in, (Notice("bandwidth_collapsed", message),)
     if validated < SUSPICIOUS_BANDWIDTH_RATIO * plug_in:

@@ -46,6 +46,15 @@ def cross_validated_bandwidth(ordered: Array, plug_in: float) -> float | None:
     return math.exp(peak.point)
 
 
+def rounding_step(values: Array) -> float:
+    """Return the median distance to the nearest other value, or 0 unless most are tied."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if not 1 < distinct.size <= values.size / 2:
+        return 0.0
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    return float(np.median(np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts)))
+
+
 def _density_functional(ordered: Array, order: int, bandwidth: float) -> float:
     """Estimate the mean of the density's derivative of this even order."""
     sample = KernelSample.condensed(ordered, bandwidth)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from riskagg.numerics.arrays import Array
+from riskagg.numerics.correlation import SMALLEST_EIGENVALUE
 from riskagg.numerics.elliptical_density import Radial
 
 MOST_STEPS = 1000
@@ -65,13 +66,17 @@ class CorrelationLikelihood:
         if failed:
             return None
         whitening, _ = lapack.dtrtri(factor, lower=True)
+        precision = whitening.T @ whitening
+        # The trace bounds the smallest eigenvalue, so that a fit is always a valid model.
+        if 2 * SMALLEST_EIGENVALUE * precision.trace() > 1:
+            return None
         whitened = np.matmul(whitening, self._scores, out=self._work)
         squared_radii = np.einsum("ij,ij->j", whitened, whitened)
         half_log_determinant = np.log(factor.diagonal()).sum()
         value = (
             self._radial.log_kernel(squared_radii).sum() - squared_radii.size * half_log_determinant
         )
-        return CorrelationFit(correlation, whitening.T @ whitening, squared_radii, float(value))
+        return CorrelationFit(correlation, precision, squared_radii, float(value))
 
     def _scoring_step(self, current: CorrelationFit) -> tuple[Array, float]:
         """Return the change to the matrix, and the gain in log-likelihood that it promises."""

@@ -26,6 +26,6 @@ class FitRequest(Request):
     standard_errors: Scope = "full"
     """Whether the copulas' standard errors include the error of the fitted margins."""
     df_profile: Flag = False
-    """Give each t copula its profile likelihood over df, with an interval."""
+    """Give each t copula its profile likelihood over df, with an interval. Two-step, always."""
     pairwise: Flag = False
-    """Fit each t copula to every pair of factors too, with intervals."""
+    """Fit each t copula to every pair of factors too, by two-step likelihood, with intervals."""

@@ -48,13 +48,17 @@ class Selection:
 
     @cached_property
     def ranking(self) -> list[int]:
-        """Return the indices of those with a likelihood, best first. A tie goes to the earlier."""
+        """Return the indices of those with a likelihood, best first. A tie goes to the earlier.
+
+        One that did not converge comes last, since its likelihood may have no maximum at all.
+        """
         scores = {
             index: getattr(self.reports[index].candidate.ranked_by, self.criterion)
             for index in self.models
         }
         return sorted(
-            (index for index in scores if scores[index] is not None), key=scores.__getitem__
+            (index for index in scores if scores[index] is not None),
+            key=lambda index: (not self.reports[index].candidate.converged, scores[index]),
         )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from riskagg.analyses import examples
 from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
-from riskagg.analyses.gof.applicability import check_data, plan_examinations
+from riskagg.analyses.gof.applicability import check_data, plan_examinations, rounding_notices
 from riskagg.analyses.gof.observed import Observed, observe
 from riskagg.analyses.gof.request import GofRequest
 from riskagg.analyses.gof.result import GofResult
@@ -158,6 +158,7 @@ class GofAnalysis(Analysis[GofRequest]):
             for test, values in part.arrays.items():
                 pieces[batch.candidate][test].append(values)
         notices = [*self._margins.notices, *self._notices]
+        notices += rounding_notices(self._data, self._margins.chosen)
         notices += [warning.to_notice() for warning in findings.margins.warnings]
         candidates = []
         for observed, own in zip(findings.observed, pieces, strict=True):

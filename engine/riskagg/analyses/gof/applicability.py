@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from riskagg.analyses.gof.request import GofRequest
 from riskagg.copulas.student_t import StudentTCopula
 from riskagg.data.observations import Observations
-from riskagg.errors import InputError, Notice, require_unique
-from riskagg.fitting.choices import ChosenCopula
+from riskagg.errors import InputError, Notice, listed, require_unique
+from riskagg.fitting.choices import ChosenCopula, ChosenMargin
 from riskagg.gof.distances import KOLE_TESTS
 from riskagg.gof.lattice import LATTICE_TESTS
 from riskagg.gof.statistics import LIKELIHOOD_RATIO, Examination
+from riskagg.numerics.bandwidths import rounding_step
 
 DEFAULT_TESTS = (*KOLE_TESTS, "cramer_von_mises", LIKELIHOOD_RATIO)
 FEWEST_OBSERVATIONS = 30
@@ -26,6 +27,21 @@ def check_data(data: Observations) -> None:
             f"There are {data.count:,} observations, and a test takes from {FEWEST_OBSERVATIONS} "
             f"to {MOST_OBSERVATIONS:,}."
         )
+
+
+def rounding_notices(data: Observations, margins: Sequence[ChosenMargin]) -> list[Notice]:
+    rounded = [
+        name
+        for name, values, margin in zip(data.names, data.values, margins, strict=True)
+        if margin.is_parametric and rounding_step(values) > 0
+    ]
+    if not rounded:
+        return []
+    message = (
+        f"Most values of {listed(rounded)} are tied, which a parametric margin rules out. A true "
+        f"copula may then be rejected too often: use empirical margins."
+    )
+    return [Notice("ties_under_parametric_margin", message)]
 
 
 def plan_examinations(

@@ -12,7 +12,7 @@ from riskagg.analyses.schema.model import CopulaSpec, copula_spec
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError
 from riskagg.fitting.uncertainty import assess
-from riskagg.gof.statistics import LIKELIHOOD_RATIO, Examination
+from riskagg.gof.statistics import LIKELIHOOD_RATIO, SIMULATED_LATTICE, Examination
 
 
 class Observed(Schema):
@@ -34,7 +34,7 @@ def observe(
     subject = f"The copula {copula_label(family, flipped)}"
     try:
         found, statistics = examination.run(sample, generator, heartbeat)
-    except InputError as error:
+    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
         summary = f"{subject} could not be fitted. {error}"
         failed = TestedCopula(family=family, flip=flipped, verdict="failed", summary=summary)
         return Observed(
@@ -61,6 +61,9 @@ def observe(
     warnings = [
         JobWarning.of(notice) for notice in quality_notices(subject, quality, found.notices)
     ]
+    if any(test.basis == SIMULATED_LATTICE for test in candidate.tests):
+        message = f"{subject} has a simulated cdf, so a close lattice rank can turn with the seed."
+        warnings.append(JobWarning(code=SIMULATED_LATTICE, message=message))
     return Observed(
         candidate=candidate, gaussian=_gaussian_null(examination, sample), warnings=warnings
     )
