@@ -1,6 +1,6 @@
 """A model, margins and a copula, and the scenarios that it generates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -67,6 +67,12 @@ class Simulation:
         if factor in self.pinned:
             return partial(np.full_like, fill_value=self.pinned[factor])
         return self.model.margins[factor].fast_quantile(self._sampler.latents[factor])
+
+    def blocks(self, blocks: range, progress: Callable[[float], None]) -> Iterator[Iterator[Array]]:
+        """Yield each block's rows, reporting the share that is done before each."""
+        for done, block in enumerate(blocks):
+            progress(done / len(blocks))
+            yield self.rows(block)
 
     def rows(self, block: int) -> Iterator[Array]:
         """Yield one block's values factor by factor, so that each is used while in the cache."""

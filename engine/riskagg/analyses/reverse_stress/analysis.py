@@ -63,7 +63,8 @@ class ReverseStressAnalysis(Analysis[ReverseStressRequest]):
 
     def __init__(self, request: ReverseStressRequest, inputs: Inputs) -> None:
         self._request = request
-        self._model, self._notices = model, _ = request.build_model(inputs)
+        model, self._notices = request.build_model(inputs)
+        self._model = model
         if (request.loss is None) == (request.level is None):
             raise InputError("Give exactly one of loss and level.", "/loss")
         if model.dimension > MOST_FACTORS:
@@ -124,9 +125,7 @@ class ReverseStressAnalysis(Analysis[ReverseStressRequest]):
 
     def _window(self, blocks: range, progress: Progress) -> Part:
         losses = []
-        for done, block in enumerate(blocks):
-            progress(done / len(blocks))
-            rows = list(self._simulation.rows(block))
+        for rows in map(list, self._simulation.blocks(blocks, progress)):
             losses.append(
                 self._portfolio.losses(rows[factor] for factor in self._portfolio.factors)
             )

@@ -36,9 +36,8 @@ class TailCollector:
 
     def collect(self, blocks: range, progress: Progress) -> Part:
         beyond, nearest = [], []
-        for done, block in enumerate(blocks):
-            progress(done / len(blocks))
-            scenarios = np.array(list(self.simulation.rows(block)))
+        for block in self.simulation.blocks(blocks, progress):
+            scenarios = np.array(list(block))
             excess = self.excess(scenarios)
             beyond.append(scenarios[:, excess >= 0])
             nearest.append(scenarios[:, _nearest_places(excess)])

@@ -1,7 +1,7 @@
 """The one pass of `var`."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import ClassVar
 
@@ -84,7 +84,7 @@ class VarAnalysis(Analysis[VarRequest]):
         return Plan(len(self._chunks))
 
     def run(self, plan: Plan, chunk: int, progress: Progress) -> Part:
-        blocks = self._blocks(self._chunks[chunk], progress)
+        blocks = self._simulation.blocks(self._chunks[chunk], progress)
         arrays: dict[str, Array] = {}
         if self._given:
             values = np.hstack([np.array(list(rows)) for rows in blocks])
@@ -131,11 +131,6 @@ class VarAnalysis(Analysis[VarRequest]):
     @property
     def _inflation(self) -> float:
         return self._given.error_inflation(self._request.scenarios) if self._given else 1.0
-
-    def _blocks(self, blocks: range, progress: Progress) -> Iterator[Iterator[Array]]:
-        for done, block in enumerate(blocks):
-            progress(done / len(blocks))
-            yield self._simulation.rows(block)
 
     def _windows(self, owner: str, sorted_losses: Array) -> dict[str, Array]:
         if np.isnan(sorted_losses[-1]):
