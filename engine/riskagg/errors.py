@@ -22,6 +22,9 @@ class Notice:
     code: str
     message: str
 
+    def about(self, subject: str) -> "Notice":
+        return Notice(self.code, f"{subject}: {self.message}")
+
 
 class InputError(ValueError):
     """The request cannot be answered as it stands. `faults` says where and why."""

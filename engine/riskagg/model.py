@@ -68,17 +68,20 @@ class Simulation:
             return partial(np.full_like, fill_value=self.pinned[factor])
         return self.model.margins[factor].fast_quantile(self._sampler.latents[factor])
 
-    def blocks(self, blocks: range, progress: Callable[[float], None]) -> Iterator[Iterator[Array]]:
-        """Yield each block's rows, reporting the share that is done before each."""
+    def blocks(self, blocks: range, progress: Callable[[float], None]) -> Iterator[Array]:
+        """Yield each block's values, reporting the share that is done before each."""
         for done, block in enumerate(blocks):
             progress(done / len(blocks))
-            yield self.rows(block)
+            count = min(BLOCK_SIZE, self.scenarios - block * BLOCK_SIZE)
+            yield self.values(self.latent_values(block)[:, :count])
 
-    def rows(self, block: int) -> Iterator[Array]:
-        """Yield one block's values factor by factor, so that each is used while in the cache."""
-        count = min(BLOCK_SIZE, self.scenarios - block * BLOCK_SIZE)
-        latent_values = self._sampler.draw(block_generator(self.seed, block), BLOCK_SIZE)
-        for factor, to_values in zip(self.factors, self._maps, strict=True):
-            with np.errstate(over="ignore"):
-                values = to_values(latent_values[factor, :count])
-            yield values
+    def latent_values(self, block: int) -> Array:
+        return self._sampler.draw(block_generator(self.seed, block), BLOCK_SIZE)
+
+    def values(self, latent_values: Array) -> Array:
+        """Return a row for each of `factors`, from a row for each of the model's."""
+        values = np.empty((len(self.factors), latent_values.shape[1]))
+        with np.errstate(over="ignore"):
+            for row, factor, to_values in zip(values, self.factors, self._maps, strict=True):
+                row[:] = to_values(latent_values[factor])
+        return values

@@ -81,7 +81,9 @@ def test_fit_recovers_the_parameters_with_intervals_that_cover(spec):
         fit = margin.fit(margin.quantile(generator.logistic(size=1200)), margin.options_type())
         assert fit.converged
         deviations += [
-            (item.value - spec[item.name]) / item.standard_error for item in fit.estimates
+            (item.value - spec[item.name]) / item.standard_error
+            for item in fit.estimates
+            if not item.fixed
         ]
     assert np.mean(np.abs(deviations) < 1.96) >= 0.87
     assert 0.75 < np.std(deviations) < 1.3

@@ -133,9 +133,15 @@ def test_short_gamma_finds_the_nearer_side():
     ),
 )
 def test_every_family_gives_moves_that_cause_the_loss(of_model):
-    result = riskagg.run(reverse_request(of_model, level=0.99, scenarios=30_000)).result
+    positions = [position(factor["name"], "loss") for factor in of_model["factors"]]
+    request = reverse_request(of_model, level=0.99, scenarios=30_000) | {"positions": positions}
+    result = riskagg.run(request).result
     assert result["converged"]
-    assert result["loss"] * (1 - 1e-5) <= result["most_likely_loss"] < result["average_loss"]
+    assert (
+        result["loss"] - 1e-5 * abs(result["loss"])
+        <= result["most_likely_loss"]
+        < result["average_loss"]
+    )
 
 
 def test_a_loss_that_cannot_happen_is_refused_with_the_worst_that_did():

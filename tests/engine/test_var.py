@@ -5,12 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 import riskagg
-from riskagg.risk.tail_window import PooledTail, TailWindow
+from tests.support.exact_risks import student_var_and_es
 from tests.support.families import CORRELATION
 from tests.support.requests import (
     codes,
@@ -33,11 +32,6 @@ def by_sorting(losses, level):
     return value_at_risk, value_at_risk + np.maximum(losses - value_at_risk, 0).mean() / (1 - level)
 
 
-def student_var_and_es(df, level):
-    quantile = stats.t.ppf(level, df)
-    return quantile, stats.t.pdf(quantile, df) * (df + quantile**2) / (df - 1) / (1 - level)
-
-
 def test_multivariate_t_matches_its_closed_form():
     exposures = np.array([3.0, -1.0, 2.0])
     of_model = model(elliptical(CORRELATION, 4.5), **dict.fromkeys("abc", student(4.5)))
@@ -50,20 +44,8 @@ def test_multivariate_t_matches_its_closed_form():
         assert abs(measure["value"] - scale * unit) < 3.5 * measure["standard_error"]
         assert measure["simple_sum"] == pytest.approx(6 * unit, rel=1e-9)
         assert measure["diversification"] == pytest.approx(1 - measure["value"] / (6 * unit))
-    assert abs(result["expected_loss"]) < 3.5 * result["expected_loss_standard_error"]
-    assert result["probability_of_loss"] == pytest.approx(0.5, abs=0.002)
-
-
-def test_standard_errors_give_intervals_that_cover():
-    truth = student_var_and_es(6, 0.99)
-    covered = []
-    for seed in range(300):
-        result = riskagg.run(var_request(model(a=student(6)), scenarios=32_768, seed=seed)).result
-        pairs = zip(result["measures"], truth, strict=True)
-        covered.append(
-            [abs(item["value"] - true) < 1.96 * item["standard_error"] for item, true in pairs]
-        )
-    assert np.all(np.abs(np.mean(covered, axis=0) - 0.95) < 0.035)
+    assert (result["expected_loss"], result["expected_loss_standard_error"]) == (0, 0)
+    assert result["probability_of_loss"] == pytest.approx(0.5, abs=0.004)
 
 
 def test_all_five_kinds_give_what_the_downloaded_scenarios_give():
@@ -83,24 +65,27 @@ def test_all_five_kinds_give_what_the_downloaded_scenarios_give():
     losses = -(-30 * a + 100 * (np.exp(a) - 1) + bonds + 20 * a - 900 * a * a / 2 - b)
     expected = [*by_sorting(losses, 0.07), *by_sorting(losses, 0.99)]
     assert [item["value"] for item in result["measures"]] == pytest.approx(expected, rel=1e-11)
-    assert result["expected_loss"] == pytest.approx(losses.mean())
+    assert result["expected_loss"] == pytest.approx(
+        losses.mean(), abs=4 * losses.std() / 50_001**0.5
+    )
     assert result["probability_of_loss"] == (losses > 0).mean()
 
 
 @given(
     seed=st.integers(0, 1000),
-    sizes=st.lists(st.integers(1, 6000), min_size=1, max_size=6),
+    scenarios=st.integers(1, 40_000),
     level=st.sampled_from([0.001, 0.07, 0.5, 0.975, 0.9999]),
-    decimals=st.sampled_from([0, 1, 12]),
+    margin=st.sampled_from([student(3), empirical([0, 0, 0, 1, 5]), empirical(range(300))]),
 )
-def test_pooled_windows_give_what_one_sort_gives(seed, sizes, level, decimals):
-    generator = np.random.default_rng(seed)
-    chunks = [np.sort(generator.standard_t(3, size).round(decimals)) for size in sizes]
-    windows = [TailWindow.from_array(TailWindow.cut(chunk, level).to_array()) for chunk in chunks]
-    tail = PooledTail(windows, level)
-    value_at_risk, shortfall = by_sorting(np.concatenate(chunks), level)
-    assert tail.value_at_risk().value == value_at_risk
-    assert tail.expected_shortfall().value == pytest.approx(shortfall, rel=1e-10, abs=1e-12)
+@settings(max_examples=40)
+def test_the_passes_give_what_one_sort_gives(seed, scenarios, level, margin):
+    request = var_request(
+        model(a=margin), measures=var_and_es(level), scenarios=scenarios, seed=seed
+    )
+    measures = riskagg.run(request | {"sampling": "plain"}).result["measures"]
+    value_at_risk, shortfall = by_sorting(-simulate(model(a=margin), scenarios, seed)[:, 0], level)
+    assert measures[0]["value"] == value_at_risk
+    assert measures[1]["value"] == pytest.approx(shortfall, rel=1e-10, abs=1e-12)
 
 
 def test_the_rank_is_exact_where_floating_point_would_round_up():
@@ -170,7 +155,7 @@ def test_es_of_a_loss_with_no_mean_is_refused_and_its_var_is_not(margin, held):
 @pytest.mark.parametrize(
     ("margin", "held", "expected"),
     [
-        (student(1.5), position("a"), {"es_error_unreliable", "expected_loss_error_unreliable"}),
+        (student(1.5), position("a"), {"es_error_unreliable"}),
         (student(0.9), position("a", "delta_gamma", delta=1, gamma=1), {"no_expected_loss"}),
         (student(4, 0, 0.01), position("a", "log_return", amount=1), {"expected_loss_unstable"}),
         (student(2.1), position("a"), set()),

@@ -20,6 +20,18 @@ def gpd_sides(*parameters):
     )
 
 
+def pareto(shape, location=0.0, scale=1.0):
+    return {"family": "generalized_pareto", "location": location, "scale": scale, "shape": shape}
+
+
+def vasicek(probability, correlation):
+    return {"family": "vasicek", "default_probability": probability, "correlation": correlation}
+
+
+def quantiles(probabilities, values, **rules):
+    return {"family": "quantiles", "probabilities": probabilities, "values": values, **rules}
+
+
 def archimedean(family, theta, flip=""):
     return {"family": family, "theta": theta, "flip": list(flip)}
 
@@ -62,6 +74,15 @@ MARGINS = [
     empirical(SAMPLE) | {"family": "pareto_tails", "lower_cutoff": 0, "upper_index": 0.6},
     empirical(SAMPLE) | {"family": "gpd_tails"} | gpd_sides(0.8, 0.2, 1.1, 0.0),
     empirical(SAMPLE) | {"family": "gpd_tails", "upper_cutoff": 0.9} | gpd_sides(1, -0.2, 1, 2),
+    {"family": "lognormal", "log_mean": 3, "log_sd": 0.5},
+    {"family": "lognormal", "log_mean": -20, "log_sd": 6},
+    pareto(0.15, 0, 2),
+    pareto(0),
+    pareto(-0.3, -1),
+    vasicek(0.02, 0.15),
+    vasicek(1e-5, 0.4),
+    quantiles([0, 0.2, 0.6, 0.9, 0.99], [0, 0, 4, 6, 9], upper_tail="pareto"),
+    quantiles([0.01, 0.5, 0.99], [-3, 0, 5], lower_tail="exponential"),
 ]
 
 # Each entry is a dimension and a copula.

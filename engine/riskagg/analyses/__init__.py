@@ -3,6 +3,8 @@
 from typing import Any
 
 from riskagg.analyses.base import Analysis
+from riskagg.analyses.bounds import BoundsAnalysis
+from riskagg.analyses.decompose import DecomposeAnalysis
 from riskagg.analyses.describe import DescribeAnalysis
 from riskagg.analyses.fit import FitAnalysis
 from riskagg.analyses.gof import GofAnalysis
@@ -18,6 +20,8 @@ _LISTED: tuple[type[Analysis[Any]], ...] = (
     StressAnalysis,
     ReverseStressAnalysis,
     VarAnalysis,
+    BoundsAnalysis,
+    DecomposeAnalysis,
     SimulateAnalysis,
 )
 

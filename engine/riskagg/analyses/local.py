@@ -80,13 +80,15 @@ def _run_passes(analysis: Analysis[Any]) -> tuple[Outcome, list[Array]]:
 
 def _gather(request: Request, datasets: Mapping[str, Any], models: Mapping[str, Any]) -> Inputs:
     tables, specs = {}, {}
-    for reference in references(request):
+    pending = list(references(request))
+    for reference in pending:
         given = datasets if reference.kind == "dataset" else models
         if reference.id not in given:
             raise reference.not_found()
         with located(reference.pointer):
             if reference.kind == "model":
                 specs[reference.id] = validate(ModelSpec, _as_json(given[reference.id]))
+                pending += references(specs[reference.id], reference.pointer)
             elif reference.id not in tables:
                 tables[reference.id] = validate(TableRows, _as_json(given[reference.id])).table()
     return Inputs(tables, specs)

@@ -86,11 +86,7 @@ class SimulateAnalysis(Analysis[SimulateRequest]):
         return Plan(len(self._chunks))
 
     def run(self, plan: Plan, chunk: int, progress: Progress) -> Part:
-        blocks = []
-        for done, block in enumerate(self._chunks[chunk]):
-            progress(done / len(self._chunks[chunk]))
-            blocks.append(np.array(list(self._simulation.rows(block))))
-        scenarios = np.hstack(blocks)
+        scenarios = np.hstack(list(self._simulation.blocks(self._chunks[chunk], progress)))
         statistics = [_statistics(*factor) for factor in zip(self._names, scenarios, strict=True)]
         return Part({SCENARIOS: scenarios, "statistics": np.array(statistics)})
 

@@ -13,6 +13,7 @@ from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.generated import GeneratedCopula, Generator
 from riskagg.copulas.independence import IndependenceCopula
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -89,6 +90,14 @@ class ArchimedeanCopula(CopulaFamily):
 
     def with_parameter_values(self, values: Array) -> Self:
         return replace(self, theta=float(values[0]))
+
+    @property
+    def normal_form(self) -> NormalForm | None:
+        return self.construction.normal_form
+
+    @property
+    def draws_by_column(self) -> bool:
+        return self.construction.draws_by_column
 
     def latents(self) -> list[Distribution]:
         return self.construction.latents()

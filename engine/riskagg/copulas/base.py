@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskagg.copulas.conditional.event import Event, Sampler
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.errors import InputError
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -81,6 +82,19 @@ class Copula(ABC):
     @property
     def has_smooth_density(self) -> bool:
         return True
+
+    @property
+    def normal_form(self) -> NormalForm | None:
+        """Return how `draw`'s values are made of normals, if they are."""
+        return None
+
+    @property
+    def draws_by_column(self) -> bool:
+        """Whether `draw` makes each scenario from its own column of a fixed set of variates.
+
+        Sobol points can then stand in for them.
+        """
+        return False
 
     def sampler(self) -> Sampler:
         return Sampler(self.latents(), self.draw)

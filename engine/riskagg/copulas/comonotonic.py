@@ -10,6 +10,7 @@ from scipy import special
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
 from riskagg.copulas.conditional.event import Event, Sampler, impossible, uniform_between
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -30,6 +31,10 @@ class ComonotonicCopula(CopulaFamily):
     @classmethod
     def default_flips(cls, sample: Sample) -> list[Factors]:
         return []
+
+    @property
+    def normal_form(self) -> NormalForm:
+        return NormalForm([np.ones((self.dimension, 1))])
 
     def latents(self) -> list[Distribution]:
         return [StandardNormal()] * self.dimension

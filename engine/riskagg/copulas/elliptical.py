@@ -16,6 +16,7 @@ from riskagg.copulas.conditional.event import Event, Sampler
 from riskagg.copulas.correlation_fits import kendall_correlation
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
 from riskagg.copulas.flipped import flip_matrix
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.copulas.sample import Sample
 from riskagg.fields import DECLARED_CORRELATION
 from riskagg.numerics.arrays import Array
@@ -69,6 +70,10 @@ class EllipticalCopula(CopulaFamily):
     @cached_property
     def cholesky_factor(self) -> Array:
         return np.linalg.cholesky(self.correlation)
+
+    @property
+    def normal_form(self) -> NormalForm:
+        return NormalForm([self.cholesky_factor], df=self.radial.df)
 
     def latents(self) -> list[Distribution]:
         return [self.radial.univariate] * self.dimension

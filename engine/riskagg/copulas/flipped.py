@@ -7,6 +7,7 @@ import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
 from riskagg.copulas.conditional.event import Event, Sampler
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
 from riskagg.numerics.standard import Distribution
@@ -29,6 +30,14 @@ class Mirrored:
 class FlippedCopula(Copula):
     original: Copula
     flipped: Factors
+
+    @property
+    def normal_form(self) -> NormalForm | None:
+        return self.original.normal_form
+
+    @property
+    def draws_by_column(self) -> bool:
+        return self.original.draws_by_column
 
     def latents(self) -> list[Distribution]:
         return self._mirrored(self.original.latents())

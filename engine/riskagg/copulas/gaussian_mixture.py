@@ -16,6 +16,7 @@ from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, H
 from riskagg.copulas.gaussian import GaussianCopula
 from riskagg.copulas.likelihood import CopulaLikelihood
 from riskagg.copulas.mixture_search import SMALLEST_WEIGHT, MixtureSearch, MixtureState
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError
 from riskagg.fields import DECLARED_CORRELATION, Declared, Form
@@ -142,6 +143,22 @@ class GaussianMixtureCopula(CopulaFamily):
             share * item.correlation_scores() for share, item in zip(shares, densities, strict=True)
         ]
         return np.vstack([per_weight[:-1] - per_weight[-1], *within])
+
+    @property
+    def normal_form(self) -> NormalForm:
+        possible = self.weights > 0
+        loadings = [item.cholesky_factor for item in compress(self.regimes, possible)]
+        return NormalForm(loadings, self.weights[possible])
+
+    def with_component_weight(self, component: int, weight: float) -> Self:
+        """The other components share the rest in their present proportions."""
+        others = np.delete(self.weights, component).sum()
+        if weight < 1 and others == 0:
+            raise InputError("No other component has any weight to take up the rest.")
+        weights = self.weights * ((1 - weight) / others if weight < 1 else 0)
+        weights[component] = weight
+        pairs = zip(self.components, weights.tolist(), strict=True)
+        return replace(self, components=[replace(item, weight=share) for item, share in pairs])
 
     def latents(self) -> list[Distribution]:
         return [StandardNormal()] * self.dimension

@@ -72,6 +72,10 @@ def exchangeable_matrix(dimension: int, value: float) -> Array:
 class GeneratedCopula(Copula):
     generator: Generator
 
+    @property
+    def draws_by_column(self) -> bool:
+        return True
+
     def latents(self) -> list[Distribution]:
         return [self.generator] * self.dimension
 

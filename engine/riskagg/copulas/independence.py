@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors, flip_rows
 from riskagg.copulas.conditional.event import Event, Sampler, uniform_between
 from riskagg.copulas.family import NOTHING_HELD, CopulaEstimate, CopulaFamily, Held
+from riskagg.copulas.normal_form import NormalForm
 from riskagg.copulas.sample import Sample
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -25,6 +26,10 @@ class IndependenceCopula(CopulaFamily):
     @classmethod
     def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:
         return CopulaEstimate(cls(sample.dimension), log_likelihood=0.0)
+
+    @property
+    def normal_form(self) -> NormalForm:
+        return NormalForm([sparse.eye_array(self.dimension, format="csr")])
 
     def latents(self) -> list[Distribution]:
         return [StandardNormal()] * self.dimension

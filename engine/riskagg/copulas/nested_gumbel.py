@@ -115,6 +115,10 @@ class NestedGumbelCopula(CopulaFamily):
         result: Array = super().on_boundary(space) | np.append(self._tied, False)
         return result
 
+    @property
+    def draws_by_column(self) -> bool:
+        return True
+
     def latents(self) -> list[Distribution]:
         return [GumbelGenerator(1.0)] * self.dimension
 

@@ -44,6 +44,14 @@ class Observations:
     def count(self) -> int:
         return int(self.values.shape[1])
 
+    def series(self, names: Sequence[str]) -> Array:
+        """Return a row for each name."""
+        if missing := [name for name in names if name not in self.names]:
+            raise InputError(
+                f"The data has no series {listed(missing)}. It has {listed(self.names)}."
+            )
+        return self.values[[self.names.index(name) for name in names]]
+
     def extent(self) -> dict[str, Any]:
         """Return how a result says what it was computed from."""
         first, last = (None, None) if self.dates is None else self.dates[[0, -1]].tolist()

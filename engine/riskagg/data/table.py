@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from riskagg.errors import InputError, listed, require_unique
+from riskagg.errors import InputError, Notice, listed, require_unique
 from riskagg.numerics.arrays import Array
 
 Cell = float | str | None
@@ -34,6 +34,23 @@ class Table:
             )
         result: Array = self.values[self.columns.index(name)]
         return result
+
+    def sample(self, name: str | None) -> tuple[Array, list[Notice]]:
+        """Return the values of a column, or of the only one, without its gaps."""
+        if name is None and len(self.columns) > 1:
+            raise InputError(f"Name one of the columns {listed(self.columns)}.")
+        name = name or self.columns[0]
+        values = self.column(name)
+        gaps = np.isnan(values)
+        if gaps.all():
+            raise InputError(f"The column '{name}' has no numbers.")
+        if not gaps.any():
+            return values, []
+        message = (
+            f"{gaps.sum():,} of the {gaps.size:,} rows of '{name}' are gaps, and were left out. "
+            f"If they stand for no loss, write them as 0."
+        )
+        return values[~gaps], [Notice("gaps_left_out", message)]
 
     @classmethod
     def sorted_by_date(

@@ -107,6 +107,16 @@ class Margin(ABC):
         return False
 
     @property
+    def bends(self) -> Array:
+        """Return log-odds at which the quantile turns sharply, for integration to split there."""
+        return np.empty(0)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """Return what the reader of any figure from this margin should know."""
+        return []
+
+    @property
     def spread(self) -> float:
         """Return the size of a typical deviation, against which numerical error is judged."""
         lower, upper = self.quantile(np.array([-QUARTILE_LOG_ODDS, QUARTILE_LOG_ODDS]))
@@ -122,5 +132,5 @@ class Margin(ABC):
 
     def integration_rule(self, start: float, end: float) -> tuple[Array, Array]:
         """Return values and probabilities that stand for the mass between two log-odds."""
-        nodes, weights = probability_rule(start, end)
+        nodes, weights = probability_rule(start, end, self.bends)
         return self.quantile(nodes), weights

@@ -8,12 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from riskagg.errors import InputError
 from riskagg.margins.base import Margin, MarginError, MarginFit
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import FLAT_LIKELIHOOD, Estimate, invert_information
 from riskagg.numerics.maximisation import Maximum, maximise, observed_information
 from riskagg.numerics.search_space import Axis, SearchSpace
 from riskagg.numerics.standard import within_reach
+
+
+def require_inside(family: str, values: Array, lowest: float, highest: float) -> None:
+    outside = values[(values <= lowest) | (values >= highest)]
+    if outside.size:
+        raise InputError(
+            f"A {family} margin lies between {lowest:g} and {highest:g}, and {outside.size} of the "
+            f"values do not, such as {outside[0]:g}. Choose another family."
+        )
 
 
 class ParametricMargin(Margin):

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from riskagg.numerics.arrays import Array
@@ -33,14 +34,14 @@ def close_interval(start: float, end: float) -> tuple[float, float]:
     return closed_start, closed_end
 
 
-def probability_rule(start: float, end: float) -> tuple[Array, Array]:
+def probability_rule(start: float, end: float, bends: ArrayLike = ()) -> tuple[Array, Array]:
     """Return log-odds nodes and probability weights for an integral over u between two log-odds.
 
     Panels widen away from the point of the interval that is nearest the median, since the weight
-    falls exponentially from there.
+    falls exponentially from there. They also end at each of `bends`.
     """
     start, end = close_interval(start, end)
     centre = min(max(0.0, start), end)
-    edges = np.concatenate([centre - _GRADED_OFFSETS, centre + _GRADED_OFFSETS])
+    edges = np.concatenate([centre - _GRADED_OFFSETS, centre + _GRADED_OFFSETS, bends])
     nodes, weights = panel_rule(np.unique(np.clip(edges, start, end)))
     return nodes, weights * special.expit(nodes) * special.expit(-nodes)

@@ -32,11 +32,10 @@ class MomentChecks:
                         f"/positions/{place}",
                     )
 
-    @property
-    def has_expected_loss(self) -> bool:
-        return not self._factors_where(lambda tail: 0 < tail.index <= 1)
+    def has_mean(self, holding: Holding) -> bool:
+        return not any(0 < tail.index <= 1 for tail in self._tails(holding))
 
-    def expected_loss_notices(self) -> list[Notice]:
+    def expected_loss_notices(self, is_integrated: bool) -> list[Notice]:
         if factors := self._factors_where(lambda tail: 0 < tail.index <= 1):
             message = f"The tails of {listed(factors)} are too heavy for an expected loss to exist."
             return [Notice("no_expected_loss", message)]
@@ -47,7 +46,7 @@ class MomentChecks:
                 f"may not settle as their number grows."
             )
             return [Notice("expected_loss_unstable", message)]
-        if factors := self._factors_where(lambda tail: tail.index <= 2):
+        if not is_integrated and (factors := self._factors_where(lambda tail: tail.index <= 2)):
             message = (
                 f"Positions on {listed(factors)} have no finite variance, so the standard error "
                 f"of the expected loss understates its error."
@@ -64,6 +63,17 @@ class MomentChecks:
             f"to come out low, and its standard error understates its error."
         )
         return [Notice("es_error_unreliable", message)]
+
+    def contribution_notices(self) -> list[Notice]:
+        """A gain with no variance can offset a loss of any size, even where the total is at VaR."""
+        factors = self._factors_where(lambda tail: tail.direction < 0 and 0 < tail.index <= 2)
+        if not factors or len(self.portfolio.holdings) == 1:
+            return []
+        message = (
+            f"Gains on {listed(factors)} have no finite variance, so the standard errors of the "
+            f"contributions may understate their errors."
+        )
+        return [Notice("contribution_error_unreliable", message)]
 
     def lacks_moment(self, holding: Holding, order: float) -> bool:
         """Whether a position's loss, in the portfolio's tail, may have no such moment."""

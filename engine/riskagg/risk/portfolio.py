@@ -38,7 +38,7 @@ class Portfolio:
     holdings: Sequence[Holding]
 
     @cached_property
-    def _netted(self) -> dict[int, list[Payoff]]:
+    def netted(self) -> dict[int, list[Payoff]]:
         by_factor = defaultdict(list)
         for holding in self.holdings:
             by_factor[holding.factor].append(holding.payoff)
@@ -47,13 +47,13 @@ class Portfolio:
     @property
     def factors(self) -> list[int]:
         """Return the factors that the portfolio depends on, in the model's order."""
-        return list(self._netted)
+        return list(self.netted)
 
     def losses(self, rows: Iterable[Array]) -> Array:
         """Return the loss in each scenario, given one row of values for each of `factors`."""
         terms = (
             payoff.loss(row)
-            for payoffs, row in zip(self._netted.values(), rows, strict=True)
+            for payoffs, row in zip(self.netted.values(), rows, strict=True)
             for payoff in payoffs
         )
         total = next(terms)

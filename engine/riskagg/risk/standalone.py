@@ -5,6 +5,7 @@ the factor's probabilities. VaR is the loss at their edge, and ES is an integral
 """
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -34,6 +35,9 @@ class Standalone:
     margin: Margin
     payoff: Payoff
     level: float
+
+    def measure(self, kind: str) -> float:
+        return self.value_at_risk if kind == "var" else self.expected_shortfall
 
     @cached_property
     def value_at_risk(self) -> float:
@@ -94,23 +98,28 @@ class Standalone:
         return _interval_edges(inner_log_odds, bracket)
 
     def _expected_excess(self, start: float, end: float) -> float:
-        values, weights = _integration_rule(self.margin, start, end)
+        values, weights = integration_rule(self.margin, start, end)
         excess = float(weights @ np.maximum(self.payoff.loss(values) - self.value_at_risk, 0))
-        ends = zip(
-            (start, end),
-            close_interval(start, end),
-            self.payoff.loss_tails(self.margin),
-            strict=True,
-        )
-        for wanted, reached, tail in ends:
-            if math.isinf(wanted) and tail.direction > 0 and math.isfinite(tail.index):
-                # The rule stops short of a power tail, whose remainder matters for an index near 1.
-                beyond = float(special.expit(-abs(reached)))
-                excess += beyond * self._loss_at(reached) * tail.index / (tail.index - 1)
-        return excess
+        return excess + tail_remainder(self.margin, self.payoff, (start, end), (1,))
 
     def _loss_at(self, log_odds: float) -> float:
         return float(self.payoff.loss(_quantile(self.margin, log_odds))[0])
+
+
+def tail_remainder(
+    margin: Margin, payoff: Payoff, interval: Interval, directions: Container[int]
+) -> float:
+    """Return the loss that a rule leaves out by stopping short of a power tail.
+
+    It matters for an index near 1. `directions` chooses the tails, as `LossTail` gives them.
+    """
+    remainder = 0.0
+    ends = zip(interval, close_interval(*interval), payoff.loss_tails(margin), strict=True)
+    for wanted, reached, tail in ends:
+        if math.isinf(wanted) and tail.direction in directions and math.isfinite(tail.index):
+            loss = float(payoff.loss(_quantile(margin, reached))[0])
+            remainder += float(special.expit(-abs(reached))) * loss * tail.index / (tail.index - 1)
+    return remainder
 
 
 def _interval_edges(inner_log_odds: float, splits: Array) -> Array:
@@ -122,7 +131,7 @@ def _interval_edges(inner_log_odds: float, splits: Array) -> Array:
 
 # Most positions on a factor are monotone, and so ask for the same quantiles and rules.
 @lru_cache(maxsize=64)
-def _integration_rule(margin: Margin, start: float, end: float) -> tuple[Array, Array]:
+def integration_rule(margin: Margin, start: float, end: float) -> tuple[Array, Array]:
     return margin.integration_rule(start, end)
 
 

@@ -50,10 +50,14 @@ def plan_job(draft: Draft, contents: Mapping[str, Blobs]) -> NewJob:
     return NewJob(draft.kind, draft.request, draft.fingerprint, provenance, list(contents), plan)
 
 
-def parse_model(body: bytes) -> tuple[Resource, CreatedModel]:
+def model_references(body: bytes) -> list[Reference]:
+    return list(references(validate(ModelSpec, load_json(body))))
+
+
+def parse_model(body: bytes, contents: Mapping[str, Blobs]) -> tuple[Resource, CreatedModel]:
     spec = validate(ModelSpec, load_json(body))
-    _, notices = spec.build()
-    resource = Resource.of_model(spec.document())
+    model, notices = spec.build(decode_inputs(contents).datasets)
+    resource = Resource.of_model(spec.self_contained(model).document())
     warnings = [JobWarning.of(notice) for notice in notices]
     return resource, CreatedModel(id=resource.id, warnings=warnings, **resource.summary)
 

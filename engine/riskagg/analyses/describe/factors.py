@@ -17,7 +17,7 @@ from riskagg.analyses.schema.positions import Measure
 from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.tail_index import TailSide, modified_hill
-from riskagg.risk.tail_window import PooledTail
+from riskagg.risk.tail import Tail
 
 SIDES: tuple[TailSide, ...] = ("lower", "upper", "both")
 
@@ -50,7 +50,7 @@ def describe_factor(
 
 def _historical(measure: Measure, ordered: Array) -> HistoricalMeasure:
     long, short = (
-        PooledTail.of_sorted(losses, measure.level).figure(measure.kind)
+        Tail.of_sample(losses, measure.level).measure(measure.kind).figure()
         for losses in (-ordered[::-1], ordered)
     )
     return HistoricalMeasure(

@@ -19,7 +19,7 @@ from riskagg.analyses.gof.verdicts import Judge, with_lattice_ranks
 from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.common import Schema
 from riskagg.analyses.schema.inputs import Inputs
-from riskagg.analyses.schema.model import CopulaSpec, build_margins
+from riskagg.analyses.schema.model import CopulaSpec
 from riskagg.copulas.flipped import flip
 from riskagg.errors import InputError, located
 from riskagg.gof.bootstrap import Bootstrap, MarginResampler
@@ -141,9 +141,8 @@ class GofAnalysis(Analysis[GofRequest]):
     def _replicate(self, margins: MarginReport, batch: _Batch, progress: Progress) -> Part:
         names = self._data.names
         null = flip(batch.null.build_unflipped(names)[0], batch.examination.choice.flipped)
-        resamplers = map(
-            MarginResampler, self._margins.chosen, build_margins(margins.factors), self._data.values
-        )
+        fitted = (factor.margin.build() for factor in margins.factors)
+        resamplers = map(MarginResampler, self._margins.chosen, fitted, self._data.values)
         bootstrap = Bootstrap(batch.examination, null, list(resamplers), names)
         rows = []
         for done, replicate in enumerate(batch.replicates):

@@ -12,6 +12,7 @@ from riskagg.model import Simulation
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.moments import Moments
 from riskagg.risk.portfolio import Portfolio
+from riskagg.risk.tail import ROUNDING
 
 NEAREST_KEPT = 200
 
@@ -36,8 +37,7 @@ class TailCollector:
 
     def collect(self, blocks: range, progress: Progress) -> Part:
         beyond, nearest = [], []
-        for block in self.simulation.blocks(blocks, progress):
-            scenarios = np.array(list(block))
+        for scenarios in self.simulation.blocks(blocks, progress):
             excess = self.excess(scenarios)
             beyond.append(scenarios[:, excess >= 0])
             nearest.append(scenarios[:, _nearest_places(excess)])
@@ -54,7 +54,9 @@ class TailCollector:
         return Tail(moments, self._nearest([arrays["nearest"] for arrays in chunks]))
 
     def excess(self, scenarios: Array) -> Array:
-        return self.portfolio.losses(scenarios[self.portfolio.factors]) - self.loss
+        """A loss at a level is one scenario's, and may have been added up in another order."""
+        losses = self.portfolio.losses(scenarios[self.portfolio.factors])
+        return losses - (self.loss - ROUNDING * abs(self.loss))
 
     def with_positions(self, scenarios: Array) -> Iterable[Array]:
         yield from scenarios

@@ -97,11 +97,15 @@ def choose_copulas(choices: Sequence[CopulaChoice], names: Sequence[str]) -> lis
     chosen = []
     for index, choice in enumerate(choices):
         with located(f"/copulas/{index}"):
-            family = COPULAS[choice.family]
-            options = _options(family, choice, names)
-            held = _held(choice.fixed, family.axes(names, options)) if choice.fixed else {}
-            chosen.append(ChosenCopula(family, options, choice.flipped_factors(names), held))
+            chosen.append(choose_copula(choice, names))
     return chosen
+
+
+def choose_copula(choice: CopulaChoice, names: Sequence[str]) -> ChosenCopula:
+    family = COPULAS[choice.family]
+    options = _options(family, choice, names)
+    held = _held(choice.fixed, family.axes(names, options)) if choice.fixed else {}
+    return ChosenCopula(family, options, choice.flipped_factors(names), held)
 
 
 def _choose_margin(choice: MarginChoice, values: Array) -> ChosenMargin:

@@ -1,14 +1,14 @@
 """A model as callers write it."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter
 
-from riskagg.analyses.schema.common import MOST_FACTORS, Name, Schema
+from riskagg.analyses.schema.common import MOST_FACTORS, Identifier, Name, Number, Schema
 from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.families import (
     REPAIR_FIELD,
@@ -21,11 +21,18 @@ from riskagg.copulas import COPULA_FAMILIES
 from riskagg.copulas.base import Factors
 from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
-from riskagg.errors import Notice, located, require_unique
-from riskagg.fields import declared_fields
-from riskagg.margins import MARGIN_FAMILIES
+from riskagg.data.table import Table
+from riskagg.errors import InputError, Notice, located, require_unique
+from riskagg.fields import DECLARED_VALUES, declared_fields
+from riskagg.margins import MARGIN_FAMILIES, empirical
 from riskagg.margins.base import Margin
 from riskagg.model import Model, factor_index
+
+Datasets = Mapping[str, Table]
+SampleValues = Annotated[
+    list[Annotated[Number, Field(gt=DECLARED_VALUES.above, lt=DECLARED_VALUES.below)]],
+    Field(min_length=1, fail_fast=True),
+]
 
 MARGINS = {family.family: family for family in MARGIN_FAMILIES}
 COPULAS = {family.family: family for family in COPULA_FAMILIES}
@@ -37,6 +44,30 @@ class MarginFields(Schema):
     def build(self) -> Margin:
         family = MARGINS[self.family]
         return family(**FieldReader().arguments(family, self))
+
+    def resolve(self, datasets: Datasets) -> tuple[Margin, list[Notice]]:
+        margin = self.build()
+        return margin, margin.notices
+
+
+class EmpiricalMargin(MarginFields):
+    """Each of the values with equal probability. Give them in full, or as a dataset's column."""
+
+    family: Literal["empirical"]
+    values: SampleValues | None = None
+    """The sample, in any order."""
+    dataset: Identifier | None = None
+    column: Name | None = None
+    """Needed where the dataset has several."""
+
+    def resolve(self, datasets: Datasets) -> tuple[Margin, list[Notice]]:
+        if (self.values is None) == (self.dataset is None) or (self.column and not self.dataset):
+            raise InputError("Give either values, or a dataset and its column.", "/values")
+        if self.dataset is None:
+            return super().resolve(datasets)
+        with located("/column"):
+            values, notices = datasets[self.dataset].sample(self.column)
+        return empirical.EmpiricalMargin(values), notices
 
 
 class Flippable(Schema):
@@ -60,7 +91,7 @@ class CopulaFields(Flippable):
 
 _MARGIN_SCHEMAS = {
     name: family_schema(family, family, "", MarginFields) for name, family in MARGINS.items()
-}
+} | {"empirical": EmpiricalMargin}
 _COPULA_SCHEMAS = {
     name: family_schema(family, family, "", CopulaFields) for name, family in COPULAS.items()
 }
@@ -100,13 +131,18 @@ def factors_json(factors: list[Factor]) -> bytes:
     return _FACTORS.dump_json(factors, exclude_none=True)
 
 
-def build_margins(factors: Sequence[Factor]) -> tuple[Margin, ...]:
+def build_margins(
+    factors: Sequence[Factor], datasets: Datasets
+) -> tuple[tuple[Margin, ...], list[Notice]]:
     require_unique((factor.name for factor in factors), "factor", "/factors/{}/name")
-    margins = []
+    margins, notices = [], []
     for index, factor in enumerate(factors):
-        with located(f"/factors/{index}/margin", f"Factor '{factor.name}'"):
-            margins.append(factor.margin.build())
-    return tuple(margins)
+        subject = f"Factor '{factor.name}'"
+        with located(f"/factors/{index}/margin", subject):
+            margin, own = factor.margin.resolve(datasets)
+        margins.append(margin)
+        notices += [notice.about(subject) for notice in own]
+    return tuple(margins), notices
 
 
 class ModelSpec(Schema):
@@ -117,14 +153,24 @@ class ModelSpec(Schema):
     covariance: list[CovarianceBlock] | None = None
     """The covariance of the parameters' estimates, as a fit leaves it: a block for each part."""
 
-    def build(self) -> tuple[Model, list[Notice]]:
+    def build(self, datasets: Datasets | None = None) -> tuple[Model, list[Notice]]:
         names = tuple(factor.name for factor in self.factors)
-        margins = build_margins(self.factors)
+        margins, margin_notices = build_margins(self.factors, datasets or {})
         with located("/copula"):
             copula, notices = self.copula.build_unflipped(names)
             flipped = flip(copula, self.copula.flipped_factors(names))
         self._check_covariance(names, margins, copula)
-        return Model(names, margins, flipped), notices
+        return Model(names, margins, flipped), margin_notices + notices
+
+    def self_contained(self, model: Model) -> "ModelSpec":
+        """Write in the values of margins that name a dataset, which may be deleted later."""
+        factors = [
+            Factor(name=factor.name, margin=margin_spec(margin))
+            if getattr(factor.margin, "dataset", None)
+            else factor
+            for factor, margin in zip(self.factors, model.margins, strict=True)
+        ]
+        return self.model_copy(update={"factors": factors})
 
     def document(self, factors: bytes | None = None) -> "ModelDocument":
         """`factors` is their JSON, for a caller that has it already."""

@@ -23,4 +23,4 @@ class ModelRequest(Request):
     def build_model(self, inputs: Inputs) -> tuple[Model, list[Notice]]:
         spec = self.model_spec(inputs)
         with located("/model" if self.model else "/model_id"):
-            return spec.build()
+            return spec.build(inputs.datasets)

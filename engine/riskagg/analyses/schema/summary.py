@@ -26,3 +26,7 @@ class SummaryTable:
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[SummaryCell]]
+
+
+def columns_of(style: Style, *titles: str) -> list[Column]:
+    return [Column(title, style) for title in titles]

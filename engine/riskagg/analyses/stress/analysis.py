@@ -23,7 +23,7 @@ from riskagg.analyses.stress.views import (
 )
 from riskagg.copulas.independence import IndependenceCopula
 from riskagg.data.observations import Observations
-from riskagg.errors import InputError, Notice, listed, located, require_unique
+from riskagg.errors import Notice, listed, located, require_unique
 from riskagg.margins.base import Margin
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -155,10 +155,7 @@ class StressAnalysis(Analysis[StressRequest]):
             return None
         with located("/data"):
             data = self._request.data.observations(inputs)
-            if missing := [name for name in self._names if name not in data.names]:
-                raise InputError(
-                    f"The data has no series {listed(missing)}. It has {listed(data.names)}."
-                )
+            data.series(self._names)
         self._notices += data.notices
         return data
 

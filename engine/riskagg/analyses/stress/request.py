@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, Strict
 
+from riskagg.analyses.schema.alternatives import MOST_ALTERNATIVES, AlternativeCopula
 from riskagg.analyses.schema.common import (
     WHOLE,
-    Identifier,
     Level,
     Name,
     Number,
@@ -15,12 +15,10 @@ from riskagg.analyses.schema.common import (
 )
 from riskagg.analyses.schema.conditions import Chance, Conditions
 from riskagg.analyses.schema.data import DataSpec
-from riskagg.analyses.schema.model import CopulaSpec
 from riskagg.analyses.schema.model_request import ModelRequest
 
 MOST_SCENARIOS = 1000
 MOST_SWEEP_POINTS = 500
-MOST_ALTERNATIVES = 20
 MOST_BAND_DRAWS = 10_000
 
 _SWEEP_LENGTH = Field(min_length=1, max_length=MOST_SWEEP_POINTS)
@@ -40,16 +38,6 @@ class Scenario(Schema):
     name: Name
     conditions: Annotated[Conditions, Field(min_length=1)]
     sweep: Sweep | None = None
-
-
-class AlternativeCopula(Schema):
-    """Another copula for the model's margins. Give `copula` or `model_id`."""
-
-    name: Name
-    copula: CopulaSpec | None = None
-    """In the order of the model's factors."""
-    model_id: Identifier | None = None
-    """A stored model, whose copula and covariance are taken. Factors are matched by name."""
 
 
 class StressRequest(RandomRequest, ModelRequest):

@@ -1,19 +1,20 @@
 """The copulas under which a scenario is judged, and the points of a scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from riskagg.analyses.schema.alternatives import AlternativeCopula
 from riskagg.analyses.schema.conditions import read_thresholds, require_consistent
 from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.inputs import Inputs
-from riskagg.analyses.schema.model import CopulaSpec, ModelSpec
-from riskagg.analyses.stress.request import AlternativeCopula, Scenario, Sweep
+from riskagg.analyses.schema.model import CopulaSpec
+from riskagg.analyses.stress.request import Scenario, Sweep
 from riskagg.copulas.base import NO_FACTORS, Copula, Factors
 from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
-from riskagg.errors import InputError, Notice, listed, located
+from riskagg.errors import InputError, Notice, located
 from riskagg.model import Model, factor_index
 from riskagg.stress.parameter_draws import ParameterCovariance, draw_copula
 from riskagg.stress.thresholds import Threshold
@@ -31,6 +32,8 @@ class CopulaView:
     names: Sequence[str]
     flipped: Factors = NO_FACTORS
     covariance: ParameterCovariance | None = None
+    places: Mapping[str, int] | None = None
+    """Where the model's factors are among its own, if not by name."""
 
     @classmethod
     def of(
@@ -46,7 +49,8 @@ class CopulaView:
         ), notices
 
     def over(self, names: Sequence[str]) -> Copula:
-        return flip(self.family, self.flipped).marginal([self.names.index(name) for name in names])
+        places = [self.places[name] if self.places else self.names.index(name) for name in names]
+        return flip(self.family, self.flipped).marginal(places)
 
     def drawn(self, generator: np.random.Generator) -> tuple["CopulaView", int]:
         if self.covariance is None:
@@ -69,14 +73,14 @@ def alternative_view(
 ) -> tuple[CopulaView, list[Notice]]:
     if alternative.copula is not None and alternative.model_id is None:
         with located("/copula"):
-            return CopulaView.of(alternative.name, alternative.copula, model.names, None)
-    if alternative.copula is not None or alternative.model_id is None:
+            view, notices = CopulaView.of(alternative.name, alternative.copula, model.names, None)
+    elif alternative.copula is None and alternative.model_id is not None:
+        stored = inputs.models[alternative.model_id]
+        names = [factor.name for factor in stored.factors]
+        view, notices = CopulaView.of(alternative.name, stored.copula, names, stored.covariance)
+    else:
         raise InputError("Give exactly one of copula and model_id.")
-    stored: ModelSpec = inputs.models[alternative.model_id]
-    names = [factor.name for factor in stored.factors]
-    if missing := [name for name in stressed if name not in names]:
-        raise InputError(f"That model has no factor {listed(missing)}.", "/model_id")
-    return CopulaView.of(alternative.name, stored.copula, names, stored.covariance)
+    return replace(view, places=alternative.matched(model.names, view.names, stressed)), notices
 
 
 def scenario_points(scenario: Scenario, model: Model) -> Points:

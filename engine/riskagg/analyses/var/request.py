@@ -4,24 +4,38 @@ from typing import Annotated, Literal
 
 from pydantic import Field, Strict
 
+from riskagg.analyses.schema.alternatives import MOST_ALTERNATIVES, AlternativeCopula
+from riskagg.analyses.schema.choices import CopulaChoice
 from riskagg.analyses.schema.common import WHOLE, Name, Number, RandomRequest, Schema
 from riskagg.analyses.schema.conditions import Chance, Conditions
+from riskagg.analyses.schema.data import DataSpec
+from riskagg.analyses.schema.model import ModelSpec
 from riskagg.analyses.schema.model_request import ModelRequest
 from riskagg.analyses.schema.positions import Measures, Positions
-from riskagg.model import split_into_chunks
+from riskagg.analyses.schema.sampling import DEFAULT_SCENARIOS, ScenarioCount
+from riskagg.errors import InputError
+from riskagg.sampling.estimation import Sampling
 
-MOST_SCENARIOS = 2_000_000_000
-# About half a second's work, and at most 32 MB of losses.
-VALUES_PER_CHUNK = 12_000_000
-# With fewer scenarios than this beyond a level, the standard errors are themselves unreliable.
-FEWEST_TAIL_SCENARIOS = 100
+DEFAULT_CAP = 100_000_000
 
-ScenarioCount = Annotated[int, Strict(), Field(ge=1, le=MOST_SCENARIOS), WHOLE]
+ComparedMethod = Literal["variance_covariance", "historical", "correlation"]
 
 
-def chunks_for(scenarios: int, work: int) -> list[range]:
-    """`work` is the cost of a scenario in factors. Sorting its loss costs about two more."""
-    return split_into_chunks(scenarios, VALUES_PER_CHUNK // (work + 2))
+class StressedCopula(AlternativeCopula):
+    """Another copula for the model's margins: `copula`, `model`, `model_id`, or `fit` and `data`.
+
+    With none of them, `component` refers to the model's own copula.
+    """
+
+    model: ModelSpec | None = None
+    """Another model in full, whose copula is taken."""
+    fit: CopulaChoice | None = None
+    """A family to fit to the ranks of `data`, by maximum likelihood."""
+    data: DataSpec | None = None
+    component: Annotated[int, Strict(), Field(ge=0), WHOLE] | None = None
+    """A mixture's component, from 0, to use alone. A fit puts the lowest correlations first."""
+    component_weight: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """Gives the component this weight instead. The others share the rest as before."""
 
 
 class PinnedFactor(Schema):
@@ -38,6 +52,10 @@ class Given(Schema):
     pinned: list[PinnedFactor] = []
     """Factors held at exact values, as in Kupiec's stress test."""
 
+    @property
+    def factors(self) -> list[str]:
+        return [item.factor for item in self.conditions] + [item.factor for item in self.pinned]
+
 
 class VarRequest(RandomRequest, ModelRequest):
     """VaR and ES of a portfolio, by simulation."""
@@ -46,8 +64,33 @@ class VarRequest(RandomRequest, ModelRequest):
     positions: Positions
     measures: Measures
     """All measures come from the same scenarios."""
-    scenarios: ScenarioCount = 1_000_000
-    sampling: Literal["auto", "plain"] = "auto"
+    scenarios: ScenarioCount | None = None
+    """1,000,000 unless this or `relative_error` is given."""
+    relative_error: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """Simulate until every measure's standard error is at most this share of its value."""
+    max_scenarios: ScenarioCount | None = None
+    """The cap for `relative_error`: 100,000,000 by default."""
+    sampling: Sampling = "auto"
     """How scenarios are drawn. The result says what `auto` chose."""
     given: Given | None = None
     """Makes every figure conditional on a scenario."""
+    copulas: Annotated[list[StressedCopula], Field(max_length=MOST_ALTERNATIVES)] | None = None
+    """Each gets all the figures too, with the model's margins."""
+    compare: list[ComparedMethod] | None = None
+    data: DataSpec | None = None
+    """Observations of the factors, by name, for `compare`."""
+
+    @property
+    def most_scenarios(self) -> int:
+        if self.relative_error is None:
+            return self.scenarios or DEFAULT_SCENARIOS
+        return self.max_scenarios or DEFAULT_CAP
+
+    def check_length(self) -> None:
+        if self.relative_error is not None and self.scenarios is not None:
+            raise InputError(
+                "Give scenarios or relative_error, not both. The cap is max_scenarios.",
+                "/scenarios",
+            )
+        if self.relative_error is None and self.max_scenarios is not None:
+            raise InputError("max_scenarios caps relative_error. Give that too.", "/max_scenarios")

@@ -2,33 +2,73 @@
 
 from riskagg.analyses.schema.common import Number, Result, Schema
 from riskagg.analyses.schema.conditions import ResolvedCondition
+from riskagg.analyses.schema.model import CopulaSpec
 from riskagg.analyses.schema.positions import Measure
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable
+from riskagg.analyses.schema.summary import SummaryTable
+from riskagg.analyses.var.request import ComparedMethod
+from riskagg.analyses.var.tables import var_tables
+from riskagg.sampling.sources import Method
 
 
-class PositionRisk(Schema):
+class Share(Schema):
+    """A part of the portfolio: its risk alone, and its share of the whole."""
+
+    standalone: Number
+    """The measure of this part alone."""
+    standalone_standard_error: Number | None
+    """0 where the figure is integrated, as one position's is without `given`."""
+    contribution: Number | None
+    """Euler's: its mean loss where the portfolio's is at VaR, or beyond it for ES."""
+    contribution_standard_error: Number | None
+    expected_loss: Number | None
+    capital: Number | None
+    """`contribution - expected_loss`."""
+
+
+class PositionRisk(Share):
     name: str
     unit: str | None
-    standalone: Number
-    """The measure of this position alone."""
-    standalone_standard_error: Number | None
-    """0 where the figure is integrated, as it is without `given`."""
 
 
-class MeasureResult(Measure):
-    """One measure of the portfolio, beside its positions' own."""
+class UnitRisk(Share):
+    """A node of the hierarchy, with every position at or under its path."""
 
+    path: str
+    simple_sum: Number
+    """The sum of its positions' stand-alone figures."""
+    simple_sum_standard_error: Number | None
+    diversification: Number | None
+    """`1 - standalone / simple_sum`."""
+    diversification_standard_error: Number | None
+
+
+class ComparedMeasure(Measure):
     value: Number
     standard_error: Number | None
-    """The Monte Carlo error of `value`. Null when too few scenarios lie beyond the level."""
+    """From simulation, or from the data. Null when too few scenarios lie beyond the level."""
     simple_sum: Number
-    """The sum of the stand-alone figures."""
-    simple_sum_standard_error: Number | None
-    """The sum of their standard errors, which is an upper bound."""
+    """The sum of the positions' stand-alone figures under the model."""
     diversification: Number | None
     """`1 - value / simple_sum`. Null when the simple sum is 0."""
     diversification_standard_error: Number | None
+
+
+class MeasureResult(ComparedMeasure):
+    """One measure of the portfolio. The positions' contributions add up to its value."""
+
+    simple_sum_standard_error: Number | None
+    """The sum of the stand-alone figures' standard errors, which is an upper bound."""
+    capital: Number | None
+    """`value - expected_loss`."""
+    capital_standard_error: Number | None
     positions: list[PositionRisk]
+    units: list[UnitRisk]
+    """Each parent comes before its children."""
+
+
+class MethodComparison(Schema):
+    method: ComparedMethod
+    measures: list[ComparedMeasure]
 
 
 class GivenResult(Schema):
@@ -40,55 +80,44 @@ class GivenResult(Schema):
     """Below `scenarios` where the draws come from a limited number of states or points."""
 
 
-class VarResult(Result):
-    """Standard errors are those of the simulation. They take the model as given."""
-
+class PortfolioRisk(Schema):
     scenarios: int
-    sampling: str
+    sampling: Method
     """The method that was used."""
     expected_loss: Number | None
     """Null, with a warning, when the loss has no mean."""
     expected_loss_standard_error: Number | None
+    """0 where it is integrated over the margins."""
     probability_of_loss: Number
     """The probability that the loss is above 0."""
-    probability_of_loss_standard_error: Number
+    probability_of_loss_standard_error: Number | None
     given: GivenResult | None
     measures: list[MeasureResult]
 
+
+class CopulaRisk(PortfolioRisk):
+    """The same figures under another copula."""
+
+    name: str
+    copula: CopulaSpec
+    """As it was used, after any fit or change of weights."""
+    copula_factors: list[str]
+    """Its own factors, in its order."""
+
+
+class VarResult(Result, PortfolioRisk):
+    """Standard errors are those of the simulation. They take the model as given."""
+
+    comparisons: list[MethodComparison] | None
+    copulas: list[CopulaRisk] | None
+
     def tables(self) -> list[SummaryTable]:
-        return [self._measure_table(), self._position_table(), self._condition_table()]
+        return var_tables(self)
 
-    def _measure_table(self) -> SummaryTable:
-        columns = [
-            Column("Measure"),
-            Column("Value", Style.VALUE),
-            Column("Standard error", Style.ERROR),
-            Column("Simple sum", Style.VALUE),
-            Column("Diversification", Style.SHARE),
+    def side_by_side(self, place: int) -> list[tuple[str, ComparedMeasure]]:
+        """Return one measure under the model, each other copula and each compared method."""
+        return [
+            ("model", self.measures[place]),
+            *((item.name, item.measures[place]) for item in self.copulas or []),
+            *((item.method, item.measures[place]) for item in self.comparisons or []),
         ]
-        rows = [
-            (item.label, item.value, item.standard_error, item.simple_sum, item.diversification)
-            for item in self.measures
-        ]
-        mean = ("Expected loss", self.expected_loss, self.expected_loss_standard_error, None, None)
-        return SummaryTable(f"Portfolio, {self.scenarios:,} scenarios", columns, [*rows, mean])
-
-    def _condition_table(self) -> SummaryTable:
-        columns = [
-            Column("Factor"),
-            Column("Side"),
-            Column("Value", Style.VALUE),
-            Column("Probability", Style.VALUE),
-        ]
-        conditions = self.given.conditions if self.given else []
-        return SummaryTable(
-            "Given",
-            columns,
-            [(item.factor, item.side, item.value, item.probability) for item in conditions],
-        )
-
-    def _position_table(self) -> SummaryTable:
-        columns = [Column("Position"), *(Column(item.label, Style.VALUE) for item in self.measures)]
-        by_position = zip(*(item.positions for item in self.measures), strict=True)
-        rows = [[risks[0].name, *(risk.standalone for risk in risks)] for risks in by_position]
-        return SummaryTable("Stand-alone", columns, rows)

@@ -14,6 +14,8 @@ from riskagg.numerics.tables import log_odds_table
 # Rejection gives up on a condition that fewer than this share of its draws meet.
 SMALLEST_ACCEPTANCE = 1e-3
 FEWEST_TRIALS_TO_JUDGE = 50_000
+# Up to this many, comparing with every share is quicker than a search.
+MOST_COMPARED_SHARES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,11 @@ def until_enough(
 
 
 def choose(generator: np.random.Generator, cumulative_shares: Array, count: int) -> Array:
-    result: Array = np.searchsorted(cumulative_shares[:-1], generator.random(count), side="right")
+    uniforms = generator.random(count)
+    if cumulative_shares.size <= MOST_COMPARED_SHARES:
+        passed: Array = (uniforms >= cumulative_shares[:-1, None]).sum(axis=0, dtype=np.uint8)
+        return passed.astype(np.intp)
+    result: Array = np.searchsorted(cumulative_shares[:-1], uniforms, side="right")
     return result
 
 

@@ -1,14 +1,16 @@
 """Parameters and responses that several routes share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+from anyio.to_thread import run_sync
 from fastapi import Header, Path, Query, Response
 
 from riskagg.analyses.schema.common import Schema
-from riskagg.analyses.schema.inputs import ResourceKind
+from riskagg.analyses.schema.inputs import Reference, ResourceKind
 from riskagg_service.api.backend import Backend
 from riskagg_service.api.waiting import LONGEST_WAIT_SECONDS
+from riskagg_worker.store.resources import Blobs
 
 JSON = "application/json"
 
@@ -42,3 +44,19 @@ def resource_page(
     page = resources.page(kind, cursor, limit)
     summaries = (resources.summary(kind, identifier) for identifier in page.ids)
     return {"items": [item for item in summaries if item], "next_cursor": page.next_cursor}
+
+
+async def fetch_inputs(backend: Backend, named: Sequence[Reference]) -> dict[str, Blobs]:
+    contents: dict[str, Blobs] = {}
+    for reference in named:
+        if reference.id in contents and reference.id.startswith(reference.kind):
+            continue
+        blobs = await run_sync(backend.store.resources.content, reference.kind, reference.id)
+        if blobs is None:
+            raise reference.not_found()
+        contents[reference.id] = blobs
+    return contents
+
+
+def content_size(contents: Mapping[str, Blobs]) -> int:
+    return sum(len(blob) for blobs in contents.values() for blob in blobs)

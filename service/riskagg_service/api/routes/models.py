@@ -17,6 +17,8 @@ from riskagg_service.api.routes.common import (
     Cursor,
     Id,
     Limit,
+    content_size,
+    fetch_inputs,
     json_response,
     resource_page,
 )
@@ -32,7 +34,10 @@ router = APIRouter(prefix="/v1/models", tags=["models"], default_response_class=
 )
 async def create_model(backend: Shared, content: RawBody) -> Response:
     """Check and store a model, for requests to name by `model_id`."""
-    resource, created = await offload(len(content), intake.parse_model, content)
+    named = await offload(len(content), intake.model_references, content)
+    datasets = await fetch_inputs(backend, named)
+    size = len(content) + content_size(datasets)
+    resource, created = await offload(size, intake.parse_model, content, datasets)
     await run_sync(backend.store.resources.put, resource)
     return json_response(created, 201, {"Location": f"/v1/models/{resource.id}"})
 

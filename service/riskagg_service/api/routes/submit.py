@@ -13,12 +13,11 @@ from riskagg_service.api.backend import Backend, RawBody, Shared
 from riskagg_service.api.documentation import body, problems, reply
 from riskagg_service.api.job_views import JOB_SCHEMAS
 from riskagg_service.api.offload import offload
-from riskagg_service.api.routes.common import Prefer
+from riskagg_service.api.routes.common import Prefer, content_size, fetch_inputs
 from riskagg_service.api.routes.jobs import job_response, wait_for_job
 from riskagg_service.api.waiting import preferred_wait
 from riskagg_worker.store.jobs import ResourceGoneError
 from riskagg_worker.store.records import NewJob, Replay
-from riskagg_worker.store.resources import Blobs
 
 router = APIRouter(tags=["analyses"])
 
@@ -50,23 +49,13 @@ async def _accept(backend: Backend, draft: intake.Draft, key: str | None) -> str
     # A retry is answered before the checks, since its dataset may have been deleted by now.
     if key is not None and (replay := await run_sync(backend.store.jobs.find_replay, key)):
         return _replayed(replay, draft.fingerprint)
-    contents = await run_sync(_fetch_inputs, backend, draft) if draft.references else {}
-    size = len(draft.request) + sum(len(blob) for blobs in contents.values() for blob in blobs)
+    contents = await fetch_inputs(backend, draft.references)
+    size = len(draft.request) + content_size(contents)
     job = await offload(size, intake.plan_job, draft, contents)
     try:
         return await run_sync(_store_and_publish, backend, job, key)
     except ResourceGoneError as gone:
         raise next(item for item in draft.references if item.id == str(gone)).not_found() from None
-
-
-def _fetch_inputs(backend: Backend, draft: intake.Draft) -> dict[str, Blobs]:
-    contents = {}
-    for reference in {(item.kind, item.id): item for item in reversed(draft.references)}.values():
-        blobs = backend.store.resources.content(reference.kind, reference.id)
-        if blobs is None:
-            raise reference.not_found()
-        contents[reference.id] = blobs
-    return contents
 
 
 def _store_and_publish(backend: Backend, job: NewJob, key: str | None) -> str:

@@ -1,0 +1,112 @@
+"""The portfolio under one copula: what to estimate, and what to warn of."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from riskagg.analyses.schema.positions import build_portfolio
+from riskagg.analyses.schema.sampling import require_supported, thin_tail_notices
+from riskagg.analyses.var.books import Books
+from riskagg.analyses.var.given import Conditioning
+from riskagg.analyses.var.request import VarRequest
+from riskagg.errors import InputError, Notice
+from riskagg.model import Model, Simulation
+from riskagg.numerics.arrays import Array
+from riskagg.risk.expected import expected_loss
+from riskagg.risk.figures import Figures
+from riskagg.risk.moment_checks import MomentChecks
+from riskagg.risk.terms import LossTerms, of_books
+from riskagg.risk.units import membership
+from riskagg.sampling.estimation import Estimation, Goal
+from riskagg.sampling.findings import Findings
+
+FEWEST_TAIL_POINTS = 10
+
+
+class Case:
+    def __init__(self, request: VarRequest, model: Model) -> None:
+        self.request, self.model = request, model
+        self.portfolio = build_portfolio(request.positions, model.names)
+        self.given = request.given and Conditioning(request.given, model)
+        self.checks = MomentChecks(
+            model, self.portfolio, self.given.closed_sides if self.given else set()
+        )
+        measures = [(measure.kind, measure.level) for measure in request.measures]
+        self.goal = Goal(
+            measures, request.sampling, request.relative_error, len(request.positions) > 1
+        )
+        if self.given and request.sampling not in ("auto", "plain"):
+            raise InputError(
+                "With given, scenarios are drawn plainly inside it. Use auto or plain.", "/sampling"
+            )
+        require_supported(request.sampling, model.copula)
+
+    @cached_property
+    def terms(self) -> LossTerms:
+        return LossTerms.of(self.portfolio)
+
+    @property
+    def integrates_means(self) -> bool:
+        """An empirical copula's margins are only as uniform as its points."""
+        return not self.given and self.model.copula.point_count is None
+
+    def estimation(self, books: Books) -> Estimation:
+        request, given = self.request, self.given
+        conditional = (given.sampler, given.pinned_values) if given else (None, {})
+        simulation = Simulation(
+            self.model,
+            request.recorded_seed,
+            request.most_scenarios,
+            self.portfolio.factors,
+            *conditional,
+        )
+        netted = self.terms.books(membership(books.simulated, len(request.positions)))
+        return Estimation(simulation, self.terms, netted, self.goal, self._averaged)
+
+    def expected_losses(self, found: Findings) -> Figures:
+        """Return each position's, or NaN where it has none."""
+        by_term = Figures.exact(np.zeros(self.terms.count))
+        for term in np.setdiff1d(self._used_terms, self._averaged):
+            margin = self.model.margins[self.terms.factor_of(term)]
+            by_term.values[term] = expected_loss(margin, self.terms.payoffs[term])
+        by_term.values[self._averaged] = found.term_means.values
+        by_term.deviations[self._averaged] = found.term_means.deviations
+        means = of_books(self.terms.coefficients, by_term)
+        lacking = [not self.checks.has_mean(holding) for holding in self.portfolio.holdings]
+        means.values[lacking], means.deviations[lacking] = math.nan, math.nan
+        return means
+
+    def notices(self, found: Findings) -> list[Notice]:
+        notices = thin_tail_notices(self.goal, found) + self._point_notices()
+        if self.given:
+            notices += self.given.notices(self.goal.levels[-1])
+        return notices
+
+    @cached_property
+    def _used_terms(self) -> Array:
+        return np.unique(self.terms.coefficients.indices)
+
+    @cached_property
+    def _averaged(self) -> Array:
+        """The exponential of a heavy tail has no integral, so its mean is the scenarios' own."""
+        if not self.integrates_means:
+            return self._used_terms
+        margins, terms = self.model.margins, self.terms
+        tails = (
+            terms.payoffs[term].loss_tails(margins[terms.factor_of(term)])
+            for term in self._used_terms
+        )
+        return self._used_terms[[any(tail.index == 0 for tail in pair) for pair in tails]]
+
+    def _point_notices(self) -> list[Notice]:
+        points = self.model.copula.point_count
+        return [
+            Notice(
+                "few_tail_observations",
+                f"The empirical copula has {points:,} points, too few to show dependence at the "
+                f"level {level}. Without smoothing it has no loss beyond its worst point.",
+            )
+            for level in self.goal.levels
+            if points is not None and points * (1 - level) < FEWEST_TAIL_POINTS
+        ]

@@ -1,0 +1,42 @@
+"""Copulas whose latent values are linear in independent normals, which samplers can steer."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.standard import Distribution, StandardNormal, StandardStudent
+
+
+@dataclass(frozen=True, eq=False)
+class NormalForm:
+    """With probability `weights[r]`, the latent vector is `loadings[r] z / sqrt(g)`.
+
+    z is standard normal. g is a chi-square over its `df`, or 1 where that is infinite. A loading
+    matrix, which may be sparse, has a row of length 1 per factor.
+    """
+
+    loadings: Sequence[Any]
+    weights: Array = field(default_factory=lambda: np.ones(1))
+    df: float = math.inf
+
+    @property
+    def normal_count(self) -> int:
+        return int(self.loadings[0].shape[1])
+
+    @property
+    def latent(self) -> Distribution:
+        return StandardNormal() if math.isinf(self.df) else StandardStudent(self.df)
+
+    def combine(self, regimes: Array, normals: Array) -> Array:
+        """Return `loadings[r] z` for each column's regime r."""
+        if len(self.loadings) == 1:
+            return np.asarray(self.loadings[0] @ normals)
+        values = np.empty((self.loadings[0].shape[0], regimes.size))
+        for regime, loading in enumerate(self.loadings):
+            columns = np.flatnonzero(regimes == regime)
+            values[:, columns] = loading @ normals.take(columns, axis=1)
+        return values

@@ -1,0 +1,137 @@
+"""Standard errors from groups of scenarios.
+
+Scenario j belongs to group j mod G. Under every sampling method the groups are independent and
+alike, so the spread of their sums measures the error of any figure that is smooth in those sums.
+A figure carries each group's part of its error, and so sums and differences of figures get their
+errors too.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from riskagg.numerics.arrays import Array
+
+# A standard error from G groups is itself uncertain by 1 / sqrt(2 G): 9% and 3%.
+FEW_GROUPS = 64
+MANY_GROUPS = 512
+INTERVAL_DEVIATIONS = 1.96
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The standard error is NaN where the sample cannot give one."""
+
+    value: float
+    standard_error: float
+
+    @property
+    def relative_error(self) -> float:
+        if self.standard_error == 0:
+            return 0.0
+        is_known = self.value and math.isfinite(self.standard_error)
+        return self.standard_error / abs(self.value) if is_known else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """`deviations` has the shape of `values`, and then an axis of groups."""
+
+    values: Array
+    deviations: Array
+
+    @classmethod
+    def exact(cls, values: Array) -> "Figures":
+        return cls(values, np.zeros((*values.shape, FEW_GROUPS)))
+
+    @classmethod
+    def mean(cls, sums: Array, count: int) -> "Figures":
+        """`sums` are by group, over `count` scenarios."""
+        return cls(sums.sum(axis=-1) / count, deviations(sums, count) / count)
+
+    @classmethod
+    def stack(cls, parts: Iterable["Figures"]) -> "Figures":
+        listed = list(parts)
+        return cls(
+            np.array([item.values for item in listed]),
+            np.array([item.deviations for item in listed]),
+        )
+
+    @property
+    def errors(self) -> Array:
+        with np.errstate(over="ignore"):
+            result: Array = np.sqrt(np.square(self.deviations).sum(axis=-1))
+        return result
+
+    def __getitem__(self, index: Any) -> "Figures":
+        return Figures(np.asarray(self.values[index]), self.deviations[index])
+
+    def __sub__(self, other: "Figures") -> "Figures":
+        if self.deviations.shape == other.deviations.shape:
+            moved = self.deviations - other.deviations
+        else:
+            # Folding makes an error rougher, which an exact figure is no reason for.
+            moved = (
+                fold(self.deviations) - fold(other.deviations)
+                if other.deviations.any()
+                else self.deviations
+            )
+        return Figures(self.values - other.values, moved)
+
+    def figure(self) -> Figure:
+        return Figure(float(self.values), float(self.errors))
+
+
+def group_sizes(count: int, groups: int) -> Array:
+    return count // groups + (np.arange(groups) < count % groups)
+
+
+def deviations(sums: Array, count: int) -> Array:
+    """Return each group's part of the error of the total. Their squares add up to its variance.
+
+    They are widened by Student's factor, so that 1.96 standard errors make a 95% interval.
+    """
+    groups = sums.shape[-1]
+    freedom = min(groups, count) - 1
+    widening = np.sqrt(1 + 1 / freedom) * special.stdtrit(freedom, 0.975) if freedom else np.nan
+    with np.errstate(over="ignore", invalid="ignore"):
+        shares = sums.sum(axis=-1, keepdims=True) * (group_sizes(count, groups) / count)
+        result: Array = (sums - shares) * (widening / INTERVAL_DEVIATIONS)
+    return result
+
+
+def fold(by_group: Array) -> Array:
+    """Merge groups into `FEW_GROUPS` of them."""
+    result: Array = by_group.reshape(*by_group.shape[:-1], -1, FEW_GROUPS).sum(axis=-2)
+    return result
+
+
+def group_sums(rows: Array, weights: Array, groups: int = FEW_GROUPS) -> Array:
+    """Return each row's weighted sums by group. Columns run through the groups in turn."""
+    depth = weights.size // groups
+    stacked = rows.reshape(len(rows), depth, groups)
+    sums: Array = np.einsum("rkg,kg->rg", stacked, weights.reshape(depth, groups))
+    return sums
+
+
+def covering_columns(chosen: Array) -> Array | slice:
+    """Return the chosen columns, with as few others as keep the groups running in turn.
+
+    Where that is most of them, it is quicker to copy none and use all.
+    """
+    by_group = chosen.reshape(-1, FEW_GROUPS)
+    depth = by_group.sum(axis=0).max(initial=0)
+    if 2 * depth > len(by_group):
+        return slice(None)
+    rows = np.argsort(~by_group, axis=0, kind="stable")[:depth]
+    result: Array = (rows * FEW_GROUPS + np.arange(FEW_GROUPS)).ravel()
+    return result
+
+
+def take_columns(rows: Array, columns: Array | slice) -> Array:
+    """Indexing by an array would lay the result out by column."""
+    return rows[:, columns] if isinstance(columns, slice) else rows.take(columns, axis=1)

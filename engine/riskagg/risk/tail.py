@@ -1,0 +1,188 @@
+"""VaR and ES from the weighted scenarios around one level, and sums over those beyond them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.ranks import as_typed
+from riskagg.risk.figures import INTERVAL_DEVIATIONS, Figures, deviations
+
+# A bracket reaches this many standard deviations, plus some scenarios for the far tail, where
+# counts are Poisson. Should it miss all the same, the pass is run again with a wider one.
+BRACKET_DEVIATIONS = 7
+BRACKET_SCENARIOS = 20
+WIDENING = 4
+# The density at VaR is read from at least this many scenarios to each side, if there is room.
+DENSITY_SCENARIOS = 32
+# Losses this close, relatively, are one atom: they are the same amounts added in another order.
+ROUNDING = 1e-12
+
+EVERYTHING = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """`losses`, in rising order, are all those inside `bracket`, out of `count` scenarios.
+
+    `above` and `excess` are by group: the weight beyond the bracket, and its weighted distance
+    from it. Mass is weight, which is 1 per scenario unless `is_weighted`.
+    """
+
+    level: float
+    count: int
+    bracket: tuple[float, float]
+    losses: Array
+    weights: Array
+    groups: Array
+    above: Array
+    excess: Array
+    is_weighted: bool = False
+
+    @classmethod
+    def of_sample(cls, losses: Array, level: float) -> "Tail":
+        count, nothing = losses.size, np.zeros(losses.size)
+        ordered = np.sort(losses)
+        return cls(
+            level, count, EVERYTHING, ordered, nothing + 1, np.arange(count), nothing, nothing
+        )
+
+    def measure(self, kind: str) -> Figures:
+        return self.value_at_risk if kind == "var" else self.expected_shortfall
+
+    @cached_property
+    def mass(self) -> float:
+        """Return the mass beyond the level. It is exact where it is whole, and so is the rank."""
+        return float(self.count * (1 - as_typed(self.level)))
+
+    @property
+    def smaller_mass(self) -> float:
+        return min(self.mass, self.count - self.mass)
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether VaR, and the losses that its error is read from, lie inside the bracket."""
+        return self._holds(0.0) and self._holds(self._reach)
+
+    @cached_property
+    def value_at_risk(self) -> Figures:
+        return Figures(np.array(self._threshold), self._mass_deviations * self.sparsity)
+
+    @cached_property
+    def expected_shortfall(self) -> Figures:
+        """Return VaR + mean(max(loss - VaR, 0)) / (1 - level).
+
+        That expression is stationary in VaR, so to first order its error is that of the mean.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums = self._by_group(np.maximum(self.losses - self._threshold, 0)) + self.excess
+            if self.above.any():
+                sums += self.above * (self.bracket[1] - self._threshold)
+            value = self._threshold + sums.sum() / self.mass
+        scale = self.mass if self.mass >= self._unit else math.nan
+        return Figures(np.array(value), deviations(sums, self.count) / scale)
+
+    @cached_property
+    def sparsity(self) -> float:
+        """Return the rise in VaR per unit of mass: 0 inside an atom, NaN with too few scenarios."""
+        if not self._reach <= self.smaller_mass:
+            return math.nan
+        low, high = self._loss_at(self.mass + self._reach), self._loss_at(self.mass - self._reach)
+        return 0.0 if high - low <= ROUNDING * abs(high) else (high - low) / (2 * self._reach)
+
+    @cached_property
+    def mass_error(self) -> float:
+        return float(np.linalg.norm(self._mass_deviations))
+
+    @property
+    def gain(self) -> float:
+        """Return how many plain scenarios one of these is worth, for VaR."""
+        return self.mass * self.level / self.mass_error**2
+
+    @property
+    def effective_count(self) -> float:
+        """Return how many plain scenarios beyond the level these are worth."""
+        return self.smaller_mass * (self.gain if self.is_weighted else 1)
+
+    def next_bracket(self) -> tuple[float, float]:
+        """Return a range that holds the VaR of any longer run, all but surely."""
+        reach = BRACKET_DEVIATIONS * self.mass_error + BRACKET_SCENARIOS * self._unit
+        low = (
+            self._loss_at(self.mass + reach) if self.mass + reach < self._most else self.bracket[0]
+        )
+        high = (
+            self._loss_at(self.mass - reach) if self.mass - reach > self._least else self.bracket[1]
+        )
+        return low, high
+
+    def wider_bracket(self, is_open: bool) -> tuple[float, float]:
+        low, high = self.bracket
+        seen = np.append(self.losses, self.bracket)
+        width = float(np.ptp(seen[np.isfinite(seen)]))
+        step = math.inf if is_open or not width else WIDENING * width
+        if self.above.any() and self._least > self.mass - self._reach_or_zero:
+            return low, high + step
+        return low - step, high
+
+    @cached_property
+    def _least(self) -> float:
+        return float(self.above.sum())
+
+    @cached_property
+    def _most(self) -> float:
+        return self._least + float(self.weights.sum())
+
+    @cached_property
+    def _mass_after(self) -> Array:
+        """Return the mass beyond each loss, from the largest down."""
+        result: Array = self._least + np.concatenate([[0], np.cumsum(self.weights[:0:-1])])
+        return result
+
+    def _holds(self, reach: float) -> bool:
+        from_above = not self._least or self._least <= self.mass - reach
+        from_below = self.bracket[0] == -math.inf or self._most > self.mass + reach
+        return bool(self.losses.size) and from_above and from_below
+
+    def _loss_at(self, mass: float) -> float:
+        """Return the smallest loss with no more than this mass beyond it."""
+        return float(self.losses[-max(1, int(np.searchsorted(self._mass_after, mass, "right")))])
+
+    @cached_property
+    def _threshold(self) -> float:
+        return self._loss_at(self.mass)
+
+    def _by_group(self, amounts: Array) -> Array:
+        return np.bincount(self.groups, self.weights * amounts, self.above.size)
+
+    @cached_property
+    def _sampled_deviations(self) -> Array:
+        """An atom at VaR counts with the share of it that lies beyond the level."""
+        beyond = self._by_group(self.losses > self._threshold) + self.above
+        tied = self._by_group(self.losses == self._threshold)
+        return deviations(beyond + tied * (self.mass - beyond.sum()) / tied.sum(), self.count)
+
+    @cached_property
+    def _unit(self) -> float:
+        """Return the weight of a typical scenario in the tail."""
+        variance = float(np.square(self._sampled_deviations).sum())
+        return min(1.0, variance / self.smaller_mass) if self.is_weighted and variance > 0 else 1.0
+
+    @cached_property
+    def _mass_deviations(self) -> Array:
+        """Sobol points can put the same count in every group. VaR still errs by a scenario."""
+        found = self._sampled_deviations
+        if np.linalg.norm(found) >= self._unit:
+            return found
+        step = self._unit / math.sqrt(found.size)
+        return np.resize([step, -step], found.size)
+
+    @cached_property
+    def _reach(self) -> float:
+        fewest = min(DENSITY_SCENARIOS * self._unit, self.smaller_mass / 4)
+        return max(INTERVAL_DEVIATIONS * self.mass_error, fewest)
+
+    @property
+    def _reach_or_zero(self) -> float:
+        return self._reach if self._holds(0.0) else 0.0

@@ -1,0 +1,101 @@
+"""What a pass keeps of the losses of several books, none of which is ever held whole.
+
+Each level and book has a bracket, from a shorter pass, that holds its VaR. Losses inside it are
+kept, and those above it are summed. VaR and ES are then the ones that a sort of all would give.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.risk.tail import Tail
+
+# An atom at VaR closes the bracket on itself, so the ends are summed, not kept one by one.
+AT_LOW, AT_HIGH, ABOVE, EXCESS = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class TailTally:
+    """`sums` is by level, kind of sum, book and group.
+
+    `kept` has a column for each loss strictly inside a bracket: its level, book, group and weight,
+    and the loss itself.
+    """
+
+    sums: Array
+    kept: Array
+
+    @classmethod
+    def of(
+        cls, losses: Array, weights: Array, memberships: Array, groups: int, brackets: Array
+    ) -> "TailTally":
+        """`losses` has a row per book. `memberships` are the scenarios' groups."""
+        levels, books, _ = brackets.shape
+        sums, kept = np.zeros((levels, 4, books * groups)), []
+        for level, (low, high) in enumerate(brackets.transpose(0, 2, 1)):
+            places = np.flatnonzero((losses >= low[:, None]) & (weights > 0))
+            book, column = np.divmod(places, losses.shape[1])
+            loss, group = losses.take(places), memberships[column]
+            weight = weights[column]
+            cell, top = book * groups + group, high[book]
+            above, at_low = loss > top, loss == low[book]
+            at_high = (loss == top) & ~at_low
+            for kind, chosen in ((AT_LOW, at_low), (AT_HIGH, at_high), (ABOVE, above)):
+                if chosen.any():
+                    sums[level, kind] = np.bincount(cell, weight * chosen, books * groups)
+            sums[level, EXCESS] = np.bincount(cell, weight * np.fmax(loss - top, 0), books * groups)
+            inside = np.flatnonzero(~(above | at_low | at_high))
+            fields = (item[inside] for item in (book, group, weight, loss))
+            kept.append(np.array([np.full(inside.size, level), *fields]))
+        return cls(sums.reshape(levels, 4, books, groups), np.hstack(kept))
+
+    def tails(
+        self, levels: Sequence[float], brackets: Array, count: int, is_weighted: bool
+    ) -> list[list[Tail]]:
+        """Return a tail for each level and book."""
+        books = brackets.shape[1]
+        owners = self.kept[0] * books + self.kept[1]
+        order = np.lexsort((self.kept[-1], owners))
+        edges = np.searchsorted(owners[order], np.arange(1, len(levels) * books))
+        pieces = iter(np.split(self.kept[2:, order], edges, axis=1))
+        return [
+            [
+                _tail(
+                    level,
+                    count,
+                    brackets[place, book],
+                    next(pieces),
+                    self.sums[place, :, book],
+                    is_weighted,
+                )
+                for book in range(books)
+            ]
+            for place, level in enumerate(levels)
+        ]
+
+
+def _tail(
+    level: float, count: int, bracket: Array, inside: Array, sums: Array, is_weighted: bool
+) -> Tail:
+    low, high = bracket.tolist()
+    groups, weights, losses = np.hstack(
+        [_at_end(low, sums[AT_LOW]), inside, _at_end(high, sums[AT_HIGH])]
+    )
+    return Tail(
+        level,
+        count,
+        (low, high),
+        losses,
+        weights,
+        groups.astype(int),
+        sums[ABOVE],
+        sums[EXCESS],
+        is_weighted,
+    )
+
+
+def _at_end(loss: float, weights: Array) -> Array:
+    groups = np.flatnonzero(weights)
+    return np.array([groups, weights[groups], np.full(groups.size, loss)])

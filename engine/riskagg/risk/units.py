@@ -1,0 +1,40 @@
+"""The hierarchy that positions' `unit` paths form, and the books that must be simulated for it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+
+from riskagg.errors import InputError
+from riskagg.risk.terms import Sparse
+
+# Holdings, by their places in the portfolio.
+Members = tuple[int, ...]
+
+
+def unit_members(paths: Sequence[str | None]) -> dict[str, Members]:
+    """Return every unit with all the positions under it, each parent before its children."""
+    members: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for place, path in enumerate(paths):
+        steps = () if path is None else tuple(step.strip() for step in path.split("/"))
+        if "" in steps:
+            message = f"The unit '{path}' has an empty step. Write it as group/entity/desk."
+            raise InputError(message, f"/positions/{place}/unit")
+        for depth in range(1, len(steps) + 1):
+            members[steps[:depth]].append(place)
+    first_seen = {steps: order for order, steps in enumerate(members)}
+
+    def tree_order(steps: tuple[str, ...]) -> list[int]:
+        return [first_seen[steps[:depth]] for depth in range(1, len(steps) + 1)]
+
+    return {"/".join(steps): tuple(members[steps]) for steps in sorted(members, key=tree_order)}
+
+
+def membership(books: Iterable[Members], positions: int) -> Sparse:
+    """Return a matrix with a row per book and a 1 for each of its positions."""
+    listed = list(books)
+    columns = np.fromiter(chain.from_iterable(listed), dtype=int)
+    starts = np.cumsum([0, *map(len, listed)])
+    return sparse.csr_array((np.ones(columns.size), columns, starts), (len(listed), positions))

@@ -1,0 +1,267 @@
+"""The passes that estimate the tails of a portfolio and its units under one model.
+
+Each pass is up to 16 times as long as the one before, which tells it where to look. So the last
+keeps few losses, can allocate as it goes, and knows how long it must be for a wanted error. The
+shorter ones add a fifteenth to the work.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from riskagg.model import BLOCK_SIZE, Simulation, split_into_chunks
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.ranks import tail_probability
+from riskagg.risk.allocation import POWERS, Band
+from riskagg.risk.figures import FEW_GROUPS, MANY_GROUPS
+from riskagg.risk.tail import EVERYTHING, Tail
+from riskagg.risk.terms import LossTerms, Sparse
+from riskagg.sampling import sources
+from riskagg.sampling.findings import Findings
+from riskagg.sampling.sources import Method, Source, supports
+from riskagg.sampling.survey import Survey, Tally, overflow
+from riskagg.sampling.tilt import Tilt
+from riskagg.sampling.tilt_search import TiltSearch
+
+Sampling = Literal["auto", "plain", "sobol", "importance"]
+Progress = Callable[[float], None]
+
+GROWTH = 16
+# The first pass keeps all its losses: at most this many per book, and this many in all.
+MOST_FIRST_SCENARIOS = 2 * BLOCK_SIZE
+MOST_FIRST_LOSSES = 1_000_000
+# About half a second's work, in values of factors.
+VALUES_PER_CHUNK = 12_000_000
+# Chunks are made longer where their stored sums would pass this many numbers: 200 MB.
+MOST_STORED_VALUES = 25_000_000
+# After this many misses, a bracket is left open on the side that missed.
+MOST_MISSES = 2
+MOST_FINELY_GROUPED_TAILS = 64
+# With fewer effective scenarios than this beyond a level, standard errors are unreliable.
+FEWEST_TAIL_SCENARIOS = 100
+# A run for a wanted error is this much longer than forecast, so that it seldom falls short.
+FORECAST_MARGIN = 1.3
+# `auto` leaves plain sampling, the quickest per scenario, only for a thinner tail than this.
+THINNEST_PLAIN_TAIL = 0.01
+# It tilts only where every tail is this thin and the run repays the search, and it goes back on a
+# tilt that shows no gain.
+THICKEST_TILTED_TAIL = 0.1
+FEWEST_STEERED_SCENARIOS = 2 * BLOCK_SIZE
+SMALLEST_GAIN = 1.5
+
+
+@dataclass(frozen=True)
+class Goal:
+    """With a `relative_error` for each of `measures`, the simulation's scenarios are the cap."""
+
+    measures: Sequence[tuple[str, float]]
+    sampling: Sampling = "plain"
+    relative_error: float | None = None
+    allocate: bool = False
+
+    @cached_property
+    def levels(self) -> list[float]:
+        return sorted({level for _, level in self.measures})
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """`bands` has a centre and a half-width per level, or is empty.
+
+    `is_repeat` says that they come from these very scenarios. `misses` counts failed brackets.
+    """
+
+    method: Method
+    count: int
+    brackets: Array
+    bands: Array = field(default_factory=lambda: np.empty((0, 2)))
+    tilt: Tilt | None = None
+    direction: Array | None = None
+    is_repeat: bool = False
+    misses: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """The first row of `books` is the whole portfolio. `averaged` terms get their means."""
+
+    simulation: Simulation
+    terms: LossTerms
+    books: Sparse
+    goal: Goal
+    averaged: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+
+    def scout(self, progress: Progress) -> Pass | Findings:
+        """Choose the method, and run the passes that are too short to share out."""
+        step: Pass | Findings = self._first_pass(self._first_method(), partial(progress, 0))
+        while isinstance(step, Pass) and len(chunks := self.chunks(step)) == 1:
+            step = self.advance(step, [self.tally(step, chunks[0], lambda _: progress(0))])
+        return step
+
+    def chunks(self, step: Pass) -> list[range]:
+        levels, books = len(self.goal.levels), self.books.shape[0]
+        # A term or a coefficient costs about a tenth of what a factor does.
+        work = (
+            self.simulation.model.dimension
+            + 2
+            + (self.terms.count + self.books.nnz + levels * books) // 10
+        )
+        stored = (
+            4 * levels * books * self._groups(step)
+            + len(step.bands) * (POWERS + 1) * FEW_GROUPS * self.terms.count
+        )
+        longest = max(
+            VALUES_PER_CHUNK // work, step.count * stored // MOST_STORED_VALUES + BLOCK_SIZE
+        )
+        return split_into_chunks(step.count, longest)
+
+    def is_last(self, step: Pass) -> bool:
+        """Whether the pass is expected to be."""
+        return step.count == self.simulation.scenarios
+
+    def tally(self, step: Pass, blocks: range, progress: Progress) -> Tally:
+        bands = [Band(*row) for row in step.bands.tolist()]
+        survey = Survey(
+            self.simulation,
+            self._source(step),
+            self.terms,
+            self.books,
+            self.averaged,
+            step.count,
+            self._groups(step),
+            step.brackets,
+            bands,
+        )
+        return survey.tally(blocks, progress)
+
+    def advance(self, step: Pass, tallies: Iterable[Tally]) -> Pass | Findings:
+        tally = Tally.merge(tallies)
+        tails = tally.tails.tails(
+            self.goal.levels, step.brackets, step.count, step.tilt is not None
+        )
+        if not all(tail.is_covered for row in tails for tail in row):
+            widen = partial(_covering_bracket, is_open=step.misses >= MOST_MISSES)
+            return replace(step, brackets=_brackets(tails, widen), misses=step.misses + 1)
+        whole = [row[0] for row in tails]
+        if not all(np.isfinite(tail.value_at_risk.values) for row in tails for tail in row):
+            raise overflow("The loss at the level")
+        if self._should_stop_tilting(step, whole):
+            return self._first_pass(self._untilted_method(), lambda: None)
+        count = self._next_count(step, whole)
+        bands = [Band(*row) for row in step.bands.tolist()]
+        allocated = bands and (step.is_repeat or all(map(Band.suits, bands, whole)))
+        if count == step.count and (allocated or not self.goal.allocate):
+            return Findings.of(step.method, tally, tails, bands)
+        brackets = _brackets(tails, Tail.next_bracket)
+        following = replace(
+            step, count=count, brackets=brackets, is_repeat=count == step.count, misses=0
+        )
+        may_be_last = self.is_last(following) or self.goal.relative_error is not None
+        if not (self.goal.allocate and may_be_last):
+            return following
+        bands = [Band.around(tail, count / step.count) for tail in whole]
+        return replace(
+            following, bands=np.array([[band.centre, band.half_width] for band in bands])
+        )
+
+    @cached_property
+    def _tail_probabilities(self) -> list[float]:
+        return [tail_probability(level) for level in self.goal.levels]
+
+    def _groups(self, step: Pass) -> int:
+        is_crowded = len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS
+        return FEW_GROUPS if step.method == "sobol" or is_crowded else MANY_GROUPS
+
+    def _first_method(self) -> Method:
+        if self.goal.sampling != "auto":
+            return self.goal.sampling
+        tails = self._tail_probabilities
+        is_demanding = min(tails) < THINNEST_PLAIN_TAIL or self.goal.relative_error is not None
+        if not is_demanding:
+            return "plain"
+        if max(tails) <= THICKEST_TILTED_TAIL and self._may_choose("importance"):
+            return "importance"
+        return self._untilted_method()
+
+    def _untilted_method(self) -> Method:
+        return (
+            "sobol"
+            if self._may_choose("sobol") and self.simulation.model.copula.normal_form is None
+            else "plain"
+        )
+
+    def _may_choose(self, method: Method) -> bool:
+        simulation = self.simulation
+        is_long = simulation.scenarios >= FEWEST_STEERED_SCENARIOS
+        return (
+            is_long and simulation.conditional is None and supports(simulation.model.copula, method)
+        )
+
+    def _should_stop_tilting(self, step: Pass, whole: Sequence[Tail]) -> bool:
+        is_optional = self.goal.sampling == "auto" and step.tilt is not None
+        return is_optional and any(tail.gain < SMALLEST_GAIN for tail in whole)
+
+    def _first_pass(self, method: Method, heartbeat: Callable[[], None]) -> Pass:
+        levels, books = len(self.goal.levels), self.books.shape[0]
+        most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // (levels * books)))
+        brackets = np.broadcast_to(EVERYTHING, (levels, books, 2))
+        first = Pass(method, _rung(self.simulation.scenarios, most), brackets)
+        form = self.simulation.model.copula.normal_form
+        if method == "plain" or form is None:
+            return first
+        tails = [min(tail, THICKEST_TILTED_TAIL) for tail in self._tail_probabilities]
+        search = TiltSearch(self.simulation, form, self.terms, self.books, sorted(set(tails)))
+        if method == "sobol":
+            return replace(first, direction=search.main_direction())
+        return replace(first, tilt=search.search(heartbeat))
+
+    def _next_count(self, step: Pass, whole: Sequence[Tail]) -> int:
+        cap, wanted = self.simulation.scenarios, self.goal.relative_error
+        if wanted is None:
+            return _rung(cap, GROWTH * step.count)
+        if min(tail.effective_count for tail in whole) < FEWEST_TAIL_SCENARIOS:
+            return min(cap, GROWTH * step.count)
+        shortfall = (
+            max(self._relative_error(whole, *measure) for measure in self.goal.measures) / wanted
+        )
+        if shortfall <= 1 and step.count >= min(cap, FEWEST_STEERED_SCENARIOS):
+            return step.count
+        forecast = max(
+            FORECAST_MARGIN * step.count * shortfall * shortfall, FEWEST_STEERED_SCENARIOS
+        )
+        target = math.ceil(min(cap, forecast))
+        # A step of less than twofold would teach nothing that this pass has not.
+        rung = _rung(target, GROWTH * step.count)
+        return rung if rung > 2 * step.count else _rung(target, 2 * GROWTH * step.count)
+
+    def _relative_error(self, whole: Sequence[Tail], kind: str, level: float) -> float:
+        return whole[self.goal.levels.index(level)].measure(kind).figure().relative_error
+
+    def _source(self, step: Pass) -> Source:
+        form = self.simulation.model.copula.normal_form
+        if form is not None and step.tilt is not None:
+            return sources.importance_source(form, step.tilt, self.simulation.seed)
+        if step.method == "sobol":
+            return sources.sobol_source(self.simulation, step.direction)
+        return sources.plain_source(self.simulation)
+
+
+def _rung(count: int, most: int) -> int:
+    """Return the longest pass on the way to `count` that has at most `most` scenarios."""
+    while count > most:
+        count = -(-count // GROWTH)
+    return count
+
+
+def _covering_bracket(tail: Tail, is_open: bool) -> tuple[float, float]:
+    return tail.bracket if tail.is_covered else tail.wider_bracket(is_open)
+
+
+def _brackets(
+    tails: Sequence[Sequence[Tail]], choose: Callable[[Tail], tuple[float, float]]
+) -> Array:
+    return np.array([[choose(tail) for tail in row] for row in tails])

@@ -1,0 +1,59 @@
+"""The figures that an estimation ends with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.risk.allocation import Band
+from riskagg.risk.figures import Figures, deviations
+from riskagg.risk.tail import Tail
+from riskagg.sampling.sources import Method
+from riskagg.sampling.survey import Tally
+
+KINDS = ("var", "es")
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`measures` are by level, kind and book, and `contributions` by level, kind and term.
+
+    `tail_counts` is, for each level, the number of plain scenarios beyond it that these are worth.
+    """
+
+    method: Method
+    count: int
+    measures: Figures
+    contributions: Figures | None
+    term_means: Figures
+    probability_of_loss: Figures
+    tail_counts: Array
+
+    @classmethod
+    def of(
+        cls, method: Method, tally: Tally, tails: Sequence[Sequence[Tail]], bands: Sequence[Band]
+    ) -> "Findings":
+        whole = [row[0] for row in tails]
+        count = whole[0].count
+        measures = Figures.stack(
+            Figures.stack(Figures.stack(tail.measure(kind) for tail in row) for kind in KINDS)
+            for row in tails
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            allocated = [
+                Figures.stack(item)
+                for item in map(Band.contributions, bands, tally.allocation, whole)
+            ]
+        weight, losing = tally.signs
+        # Dividing by the weights' own sum keeps the share within 0 and 1.
+        share = losing.sum() / weight.sum()
+        return cls(
+            method,
+            count,
+            measures,
+            Figures.stack(allocated) if allocated else None,
+            Figures.mean(tally.term_sums, count),
+            Figures(np.array(share), deviations(losing - share * weight, count) / weight.sum()),
+            np.array([tail.effective_count for tail in whole]),
+        )

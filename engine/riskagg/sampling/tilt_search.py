@@ -1,0 +1,249 @@
+"""Choosing a tilt: components along every direction of loss, tuned on pilot scenarios.
+
+The pilots have streams of their own, so the tilt is fixed before any scenario that counts is drawn.
+A poor one costs precision, and cannot bias a figure.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, special
+
+from riskagg.copulas.normal_form import NormalForm
+from riskagg.model import BLOCK_SIZE, Simulation
+from riskagg.numerics.arrays import Array
+from riskagg.numerics.streams import PILOT_STREAM, block_generator
+from riskagg.risk.terms import LossTerms, Sparse
+from riskagg.sampling.directions import GRID_LOG_ODDS, LossSurface
+from riskagg.sampling.tilt import Draws, Tilt
+
+# Untilted draws bound the weights. Units' own tails may lie anywhere, and need more of them.
+UNTILTED_SHARE = 0.1
+UNTILTED_SHARE_WITH_UNITS = 0.3
+# Draws that are wider in all directions at once, for any loss that the search has missed.
+WIDE_SHARE = 0.05
+MOST_DIRECTIONS = 128
+MOST_DIRECTIONS_AT_OTHER_DEPTHS = 4
+MOST_UNITS = 12
+# A unit's variance counts for this much beside the whole book's.
+UNIT_PRIORITY = 0.05
+# ES rests on losses that are this much rarer than its level.
+DEEPER = 30
+TUNING_ROUNDS = 2
+SHARE_STEPS = 8
+# A component is moved half way by this many effective scenarios.
+PRIOR_SCENARIOS = 20
+# A component is dropped if the variance rises by less than this share without it.
+DROPPING_TOLERANCE = 0.01
+# This much of the tuned share is spread evenly, against a pilot's noise.
+EVEN_SHARE = 0.1
+LARGEST_LOSS = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class TiltSearch:
+    """The first row of `books` is the whole portfolio. `tails` are the levels' probabilities."""
+
+    simulation: Simulation
+    form: NormalForm
+    terms: LossTerms
+    books: Sparse
+    tails: Sequence[float]
+
+    def search(self, heartbeat: Callable[[], None]) -> Tilt:
+        free = self._first_components()
+        for pilot in range(TUNING_ROUNDS + 1):
+            heartbeat()
+            draws, ratios, needs = self._pilot(free, pilot)
+            if pilot < TUNING_ROUNDS:
+                free = self._tuned(free, draws, ratios, needs)
+        return Tilt.join(self._pruned(free, ratios, needs), self._fixed)
+
+    def main_direction(self) -> Array:
+        """Return the likeliest direction of loss in the likeliest regime."""
+        surface = self._surface(0, int(self.form.weights.argmax()))
+        result: Array = surface.directions(min(self.tails), 1)[0][0]
+        return result
+
+    @cached_property
+    def _guided_books(self) -> Sparse:
+        return self.books[: 1 + MOST_UNITS]
+
+    @cached_property
+    def _fixed(self) -> Tilt:
+        untilted = Tilt.untilted(self.form)
+        share = UNTILTED_SHARE if self.books.shape[0] == 1 else UNTILTED_SHARE_WITH_UNITS
+        return Tilt.join(_holding(untilted, share), _holding(self._wide(), WIDE_SHARE))
+
+    @property
+    def _free_share(self) -> float:
+        return 1 - float(self._fixed.shares.sum())
+
+    def _wide(self) -> Tilt:
+        untilted = Tilt.untilted(self.form)
+        shifts, mixing = self._centres(np.full(untilted.shares.size, min(self.tails)))
+        spreads = np.sqrt(1 + np.square(shifts) / self.form.normal_count)
+        return replace(untilted, spreads=spreads, mixing_means=mixing)
+
+    def _first_components(self) -> Tilt:
+        deepest, shallowest = min(self.tails), max(self.tails)
+        wanted = [
+            (0, deepest, MOST_DIRECTIONS),
+            (0, deepest / DEEPER, MOST_DIRECTIONS_AT_OTHER_DEPTHS),
+        ]
+        if shallowest > 3 * deepest:
+            wanted.append((0, shallowest, MOST_DIRECTIONS_AT_OTHER_DEPTHS))
+        units = range(1, self._guided_books.shape[0])
+        wanted += [(book, deepest, MOST_DIRECTIONS_AT_OTHER_DEPTHS) for book in units]
+        found = [
+            self._along(regime, *entry)
+            for regime in range(self.form.weights.size)
+            for entry in wanted
+        ]
+        joined = Tilt.join(self._wide(), *found)
+        return _holding(replace(joined, shares=np.ones(joined.shares.size)), self._free_share)
+
+    def _along(self, regime: int, book: int, tail: float, most: int) -> Tilt:
+        directions, depths = self._surface(book, regime).directions(tail, most)
+        shifts, mixing = self._centres(tail * np.exp(-depths))
+        ones = np.ones(depths.size)
+        return Tilt(
+            ones, np.full(depths.size, regime), directions * shifts[:, None], ones, mixing, ones
+        )
+
+    def _centres(self, tails: Array) -> tuple[Array, Array]:
+        """Return the means of z and of g, given that z / sqrt(g) lies in its upper tail."""
+        radii, df = self.form.latent.quantile(-special.logit(tails)), self.form.df
+        if math.isinf(df):
+            return np.exp(-np.square(radii) / 2) / math.sqrt(2 * math.pi) / tails, np.ones(
+                tails.size
+            )
+        densities = np.exp(-df / 2 * np.log1p(np.square(radii) / df)) / math.sqrt(2 * math.pi)
+        mixing = special.stdtr(df + 2, -radii * math.sqrt(1 + 2 / df)) / tails
+        return densities / tails, np.maximum(mixing, 1e-200)
+
+    @cached_property
+    def _tabulated_terms(self) -> tuple[Array, Array]:
+        nodes = self.form.latent.quantile(GRID_LOG_ODDS)
+        latent_values = np.broadcast_to(nodes, (self.simulation.model.dimension, nodes.size))
+        return nodes, self._terms_at(latent_values)
+
+    def _terms_at(self, latent_values: Array) -> Array:
+        terms = self.terms.evaluate(self.simulation.values(latent_values))
+        return np.clip(terms, -LARGEST_LOSS, LARGEST_LOSS)
+
+    def _surface(self, book: int, regime: int) -> LossSurface:
+        nodes, terms = self._tabulated_terms
+        own = self.books[[book]]
+        by_factor = sparse.csr_array(
+            (own.data, (self.terms.rows[own.indices], own.indices)),
+            (len(self.terms.factors), self.terms.count),
+        )
+        loading = self.form.loadings[regime][self.terms.factors]
+        return LossSurface(self.form.latent, nodes, by_factor @ terms, loading)
+
+    def _pilot(self, free: Tilt, number: int) -> tuple[Draws, Array, Array]:
+        """Return the draws in any tail, the components' densities over that of the whole mixture,
+        and what each draw adds to the root of the variance. The fixed components share a row."""
+        tilt = Tilt.join(free, self._fixed)
+        draws = tilt.draw(
+            self.form, block_generator(self.simulation.seed, PILOT_STREAM + number), BLOCK_SIZE
+        )
+        ratios = tilt.ratios(self.form, draws)
+        weights = 1 / (tilt.shares @ ratios)
+        pieces = np.array_split(draws.latent_values(self.form), 1 + self.terms.count // 500, axis=1)
+        losses = np.hstack([self._guided_books @ self._terms_at(piece) for piece in pieces])
+        squares = sum(
+            (UNIT_PRIORITY if book else 1) * _squared_influence(row, weights, self.tails)
+            for book, row in enumerate(losses)
+        )
+        needed = np.flatnonzero(squares)
+        ratios, count = ratios.take(needed, axis=1) * weights[needed], free.shares.size
+        ratios = np.vstack([ratios[:count], self._fixed.shares @ ratios[count:]])
+        return draws.take(needed), ratios, (weights * np.sqrt(squares))[needed]
+
+    def _tuned(self, free: Tilt, draws: Draws, ratios: Array, needs: Array) -> Tilt:
+        """Take a step of EM towards the ideal density, as far as the pilot supports it."""
+        claims = ratios[:-1] * needs
+        totals = claims.sum(axis=1) + 1e-300
+        claims /= totals[:, None]
+        counts = 1 / np.maximum(np.square(claims).sum(axis=1), 1e-300) * claims.sum(axis=1)
+        trust = counts / (counts + PRIOR_SCENARIOS)
+        moves = claims @ draws.normals.T - free.shifts
+        # In many dimensions a mean is mostly noise, which James and Stein's factor takes out.
+        noise = self.form.normal_count / np.maximum(counts * np.square(moves).sum(axis=1), 1e-300)
+        shifts = free.shifts + (trust * np.maximum(1 - noise, 0))[:, None] * moves
+        spreads = claims @ np.square(draws.normals).sum(axis=0) - np.square(
+            free.shifts + moves
+        ).sum(axis=1)
+        spreads = np.sqrt(np.maximum(spreads / self.form.normal_count, 1))
+        shares = free.shares * totals
+        tuned = replace(
+            free,
+            shares=free.shares / free.shares.sum() + shares / shares.sum(),
+            shifts=shifts,
+            spreads=free.spreads + trust * (spreads - free.spreads),
+        )
+        return _holding(
+            self._with_tuned_mixing(tuned, claims, draws.mixing, trust), self._free_share
+        )
+
+    def _with_tuned_mixing(self, free: Tilt, claims: Array, mixing: Array, trust: Array) -> Tilt:
+        if math.isinf(self.form.df):
+            return free
+        means = np.maximum(claims @ mixing, 1e-200)
+        gaps = np.maximum(np.log(means) - claims @ np.log(mixing), 1e-12)
+        # Minka's closed form is within 1.5% of the gamma's maximum-likelihood shape.
+        shapes = (3 - gaps + np.sqrt(np.square(gaps - 3) + 24 * gaps)) / (12 * gaps)
+        # A shape above the model's own would thin out the draws where the largest losses are.
+        thinnings = np.clip(shapes / (self.form.df / 2), 0.3, 1)
+        return replace(
+            free,
+            mixing_means=free.mixing_means ** (1 - trust) * means**trust,
+            thinnings=free.thinnings + trust * (thinnings - free.thinnings),
+        )
+
+    def _pruned(self, free: Tilt, ratios: Array, needs: Array) -> Tilt:
+        """Set the shares that give the least variance, and drop the components that add nothing."""
+        fixed, ratios, squares = ratios[-1], ratios[:-1], np.square(needs)
+        shares = free.shares
+        for _ in range(SHARE_STEPS):
+            shares = (
+                shares * np.sqrt(ratios @ (squares / np.square(fixed + shares @ ratios))) + 1e-300
+            )
+            shares *= self._free_share / shares.sum()
+        mixed = shares @ ratios
+        variance = (squares / (fixed + mixed)).sum()
+        for component in np.argsort(shares)[:-1]:
+            scale = self._free_share / (self._free_share - shares[component])
+            without = np.maximum(mixed - shares[component] * ratios[component], 0) * scale
+            if (trial := (squares / (fixed + without)).sum()) <= variance * (
+                1 + DROPPING_TOLERANCE
+            ):
+                shares[component] = 0
+                shares, mixed, variance = shares * scale, without, trial
+        kept = replace(free, shares=shares).take(np.flatnonzero(shares))
+        evened = (1 - EVEN_SHARE) * kept.shares + EVEN_SHARE * kept.shares.mean()
+        return replace(kept, shares=evened)
+
+
+def _holding(tilt: Tilt, share: float) -> Tilt:
+    return replace(tilt, shares=tilt.shares * (share / tilt.shares.sum()))
+
+
+def _squared_influence(losses: Array, weights: Array, tails: Sequence[float]) -> Array:
+    """Return what each scenario adds to the relative variances of the tails' mass and excess."""
+    order = np.argsort(-losses)
+    reached = np.cumsum(weights[order]) / losses.size
+    squares = np.zeros(losses.size)
+    for tail in tails:
+        threshold = losses[order[min(int(np.searchsorted(reached, tail)), losses.size - 1)]]
+        excess, tied = np.maximum(losses - threshold, 0), losses == threshold
+        tied_share = (tail * losses.size - weights @ (excess > 0)) / (weights @ tied)
+        squares += np.square(((excess > 0) + tied * tied_share) / tail)
+        if excess.any():
+            squares += np.square(excess / (weights @ excess / losses.size))
+    return squares
