@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.harness import Report
 
-NAMES = ("var", "fit", "catalogue", "gof", "stress", "capital", "service", "study")
+NAMES = ("var", "fit", "catalogue", "gof", "stress", "capital", "optimize", "service", "study")
 
 
 def main():

@@ -7,7 +7,16 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-PACKAGES = ("riskagg", "numpy", "scipy", "rscopulas", "rcopula", "statsmodels", "openturns")
+PACKAGES = (
+    "riskagg",
+    "numpy",
+    "scipy",
+    "rscopulas",
+    "rcopula",
+    "statsmodels",
+    "openturns",
+    "skfolio",
+)
 
 
 @contextmanager

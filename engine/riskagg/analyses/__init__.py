@@ -8,6 +8,7 @@ from riskagg.analyses.decompose import DecomposeAnalysis
 from riskagg.analyses.describe import DescribeAnalysis
 from riskagg.analyses.fit import FitAnalysis
 from riskagg.analyses.gof import GofAnalysis
+from riskagg.analyses.optimize import OptimizeAnalysis
 from riskagg.analyses.reverse_stress import ReverseStressAnalysis
 from riskagg.analyses.simulate import SimulateAnalysis
 from riskagg.analyses.stress import StressAnalysis
@@ -22,6 +23,7 @@ _LISTED: tuple[type[Analysis[Any]], ...] = (
     VarAnalysis,
     BoundsAnalysis,
     DecomposeAnalysis,
+    OptimizeAnalysis,
     SimulateAnalysis,
 )
 

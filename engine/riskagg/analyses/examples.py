@@ -33,6 +33,18 @@ POSITIONS: list[dict[str, Any]] = [
     {"name": "bonds", "factor": "rate", "kind": "linear", "exposure": -3500},
 ]
 
+# Made-up weekly returns.
+ASSETS: dict[str, Any] = {
+    "factors": [
+        {
+            "name": "stocks",
+            "margin": {"family": "student_t", "location": 0.0015, "scale": 0.02, "df": 5},
+        },
+        {"name": "bonds", "margin": {"family": "normal", "location": 0.0005, "scale": 0.008}},
+    ],
+    "copula": {"family": "student_t", "correlation": [[1, -0.2], [-0.2, 1]], "df": 6},
+}
+
 # Made-up daily changes: few enough to read, and enough to fit.
 DATA: dict[str, Any] = {
     "columns": ["stock", "rate"],

@@ -20,6 +20,7 @@ DENSITY_SCENARIOS = 32
 # Losses this close, relatively, are one atom: they are the same amounts added in another order.
 ROUNDING = 1e-12
 
+MOST_SAMPLE_GROUPS = 4096
 EVERYTHING = (-math.inf, math.inf)
 
 
@@ -43,10 +44,24 @@ class Tail:
 
     @classmethod
     def of_sample(cls, losses: Array, level: float) -> "Tail":
-        count, nothing = losses.size, np.zeros(losses.size)
-        ordered = np.sort(losses)
+        """A small sample has a group for each loss. A large one is cut down to the tail."""
+        count = losses.size
+        groups = min(count, MOST_SAMPLE_GROUPS)
+        margin = BRACKET_DEVIATIONS * math.sqrt(count * level * (1 - level)) + 2 * DENSITY_SCENARIOS
+        rank = int(count * level - margin)
+        low = float(np.partition(losses, rank)[rank]) if rank > 0 else -math.inf
+        places = np.flatnonzero(losses >= low)
+        places = places[np.argsort(losses[places])]
+        nothing = np.zeros(groups)
         return cls(
-            level, count, EVERYTHING, ordered, nothing + 1, np.arange(count), nothing, nothing
+            level,
+            count,
+            (low, math.inf),
+            losses[places],
+            np.ones(places.size),
+            places % groups,
+            nothing,
+            nothing,
         )
 
     def measure(self, kind: str) -> Figures:

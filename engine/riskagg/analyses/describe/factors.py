@@ -42,16 +42,16 @@ def describe_factor(
         max=ordered[-1],
         # Chi-square with two degrees of freedom is an exponential distribution.
         jarque_bera=NormalityTest(statistic=jarque_bera, p_value=math.exp(-jarque_bera / 2)),
-        measures=[_historical(measure, ordered) for measure in measures],
+        measures=[_historical(measure, values) for measure in measures],
         tail_index=TailIndices.model_validate(indices),
     )
     return description, notices
 
 
-def _historical(measure: Measure, ordered: Array) -> HistoricalMeasure:
+def _historical(measure: Measure, values: Array) -> HistoricalMeasure:
     long, short = (
         Tail.of_sample(losses, measure.level).measure(measure.kind).figure()
-        for losses in (-ordered[::-1], ordered)
+        for losses in (-values, values)
     )
     return HistoricalMeasure(
         kind=measure.kind,

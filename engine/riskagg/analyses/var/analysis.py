@@ -1,7 +1,6 @@
 """`var`: one estimation for the model, and one for each other copula."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import ClassVar
 
@@ -9,13 +8,13 @@ from riskagg.analyses import examples
 from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.schema.inputs import Inputs
+from riskagg.analyses.schema.stressed import StressedModel, located_entry
 from riskagg.analyses.var.books import Books
 from riskagg.analyses.var.capital import Capital
 from riskagg.analyses.var.case import Case
 from riskagg.analyses.var.compare import Comparisons
 from riskagg.analyses.var.request import VarRequest
 from riskagg.analyses.var.result import CopulaRisk, VarResult
-from riskagg.analyses.var.stressed import StressedModel
 from riskagg.errors import Notice, located, require_unique
 from riskagg.sampling.estimation import Estimation
 from riskagg.sampling.findings import Findings
@@ -72,7 +71,7 @@ class VarAnalysis(Analysis[VarRequest]):
         held = [model.names[factor] for factor in self._own.portfolio.factors]
         needed = list(dict.fromkeys(held + (request.given.factors if request.given else [])))
         for number, entry in enumerate(self._entries, 1):
-            with self._located(number):
+            with located_entry(number - 1, entry):
                 stressed = StressedModel(
                     entry, request.model_spec(inputs).copula, model, needed, inputs
                 )
@@ -80,15 +79,13 @@ class VarAnalysis(Analysis[VarRequest]):
             if not stressed.is_fitted:
                 self._case(number)
 
-    def _located(self, number: int) -> AbstractContextManager[None]:
-        return located(f"/copulas/{number - 1}", f"Copula '{self._entries[number - 1].name}'")
-
     def _build_case(self, number: int) -> Case:
         if number == 0:
             return self._own
-        with self._located(number):
+        entry = self._entries[number - 1]
+        with located_entry(number - 1, entry):
             model = self._stressed[number - 1].model
-        with located("", f"Copula '{self._entries[number - 1].name}'"):
+        with located("", f"Copula '{entry.name}'"):
             return Case(self._request, model)
 
     def _estimation(self, number: int) -> Estimation:

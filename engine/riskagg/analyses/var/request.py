@@ -2,40 +2,22 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, Strict
+from pydantic import Field
 
-from riskagg.analyses.schema.alternatives import MOST_ALTERNATIVES, AlternativeCopula
-from riskagg.analyses.schema.choices import CopulaChoice
-from riskagg.analyses.schema.common import WHOLE, Name, Number, RandomRequest, Schema
+from riskagg.analyses.schema.alternatives import MOST_ALTERNATIVES
+from riskagg.analyses.schema.common import Name, Number, RandomRequest, Schema
 from riskagg.analyses.schema.conditions import Chance, Conditions
 from riskagg.analyses.schema.data import DataSpec
-from riskagg.analyses.schema.model import ModelSpec
 from riskagg.analyses.schema.model_request import ModelRequest
 from riskagg.analyses.schema.positions import Measures, Positions
 from riskagg.analyses.schema.sampling import DEFAULT_SCENARIOS, ScenarioCount
+from riskagg.analyses.schema.stressed import StressedCopula
 from riskagg.errors import InputError
 from riskagg.sampling.estimation import Sampling
 
 DEFAULT_CAP = 100_000_000
 
 ComparedMethod = Literal["variance_covariance", "historical", "correlation"]
-
-
-class StressedCopula(AlternativeCopula):
-    """Another copula for the model's margins: `copula`, `model`, `model_id`, or `fit` and `data`.
-
-    With none of them, `component` refers to the model's own copula.
-    """
-
-    model: ModelSpec | None = None
-    """Another model in full, whose copula is taken."""
-    fit: CopulaChoice | None = None
-    """A family to fit to the ranks of `data`, by maximum likelihood."""
-    data: DataSpec | None = None
-    component: Annotated[int, Strict(), Field(ge=0), WHOLE] | None = None
-    """A mixture's component, from 0, to use alone. A fit puts the lowest correlations first."""
-    component_weight: Annotated[Number, Field(ge=0, le=1)] | None = None
-    """Gives the component this weight instead. The others share the rest as before."""
 
 
 class PinnedFactor(Schema):

@@ -1,15 +1,18 @@
 """The model's margins under another copula: given, stored, or fitted in the same request."""
 
+from contextlib import AbstractContextManager
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field, Strict
 
+from riskagg.analyses.schema.alternatives import AlternativeCopula
 from riskagg.analyses.schema.choices import CopulaChoice, choose_copula
+from riskagg.analyses.schema.common import WHOLE, Number
 from riskagg.analyses.schema.data import DataSpec
 from riskagg.analyses.schema.inputs import Inputs
-from riskagg.analyses.schema.model import CopulaSpec, copula_spec
-from riskagg.analyses.var.request import StressedCopula
+from riskagg.analyses.schema.model import CopulaSpec, ModelSpec, copula_spec
 from riskagg.copulas.base import Factors
 from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
@@ -23,13 +26,34 @@ from riskagg.numerics.ranks import rank_log_odds
 NOT_CONVERGED = Notice("not_converged", "Its fit did not converge, so its figures are unreliable.")
 
 
+class StressedCopula(AlternativeCopula):
+    """Another copula for the model's margins: `copula`, `model`, `model_id`, or `fit` and `data`.
+
+    With none of them, `component` refers to the model's own copula.
+    """
+
+    model: ModelSpec | None = None
+    """Another model in full, whose copula is taken."""
+    fit: CopulaChoice | None = None
+    """A family to fit to the ranks of `data`, by maximum likelihood."""
+    data: DataSpec | None = None
+    component: Annotated[int, Strict(), Field(ge=0), WHOLE] | None = None
+    """A mixture's component, from 0, to use alone. A fit puts the lowest correlations first."""
+    component_weight: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """Gives the component this weight instead. The others share the rest as before."""
+
+
+def located_entry(index: int, entry: StressedCopula) -> AbstractContextManager[None]:
+    return located(f"/copulas/{index}", f"Copula '{entry.name}'")
+
+
 class StressedModel:
     """The constructor checks. A fit is left until a worker needs it."""
 
     def __init__(
         self, entry: StressedCopula, own: CopulaSpec, base: Model, needed: list[str], inputs: Inputs
     ) -> None:
-        self._entry, self._base = entry, base
+        self.entry, self._base = entry, base
         self._notices: list[Notice] = []
         given = [entry.copula, entry.model, entry.model_id, entry.fit]
         count = sum(item is not None for item in given)
@@ -50,7 +74,7 @@ class StressedModel:
 
     @property
     def is_fitted(self) -> bool:
-        return self._entry.fit is not None
+        return self.entry.fit is not None
 
     @cached_property
     def model(self) -> Model:
@@ -96,13 +120,13 @@ class StressedModel:
                 [*found.notices, *([] if found.converged else [NOT_CONVERGED])],
             )
         else:
-            with located("/model/copula" if self._entry.model else "/copula"):
+            with located("/model/copula" if self.entry.model else "/copula"):
                 family, notices = self._spec.build_unflipped(self._sources)
                 flipped = self._spec.flipped_factors(self._sources)
         return self._reweighted(family), flipped, notices
 
     def _reweighted(self, family: CopulaFamily) -> CopulaFamily:
-        component, weight = self._entry.component, self._entry.component_weight
+        component, weight = self.entry.component, self.entry.component_weight
         if component is None:
             return family
         with located("/component"):

@@ -1,0 +1,36 @@
+"""The best return under a CVaR limit.
+
+The least CVaR is a convex, piecewise linear function of the return. Newton's method, started above
+the limit, therefore stays above it and ends exactly on it.
+"""
+
+from riskagg.portfolio.cvar_program import CvarProgram, Optimum
+
+# Two CVaRs this close, in units of a typical return, are equal.
+CVAR_TOLERANCE = 1e-10
+# This share of the frontier's length tells whether it starts with returns that cost no risk.
+PROBE = 1e-4
+MOST_STEPS = 200
+
+
+def boldest(program: CvarProgram) -> Optimum:
+    """Return the safest of the portfolios with the highest return."""
+    weights, _ = program.limits.highest(program.means)
+    return program.solve(float(program.means @ weights))
+
+
+def best_return(program: CvarProgram, limit: float, safest: Optimum, above: Optimum) -> Optimum:
+    """`safest` meets the limit. `above` is the boldest, or the best under a higher limit."""
+    tolerance = CVAR_TOLERANCE * program.scale
+    if above.cvar > limit + tolerance >= safest.cvar >= limit - tolerance:
+        # Newton's steps crawl towards a flat minimum, which is seldom shared.
+        further = safest.expected_return + PROBE * (above.expected_return - safest.expected_return)
+        if program.solve(further).cvar > safest.cvar + tolerance / 100:
+            return safest
+    for _ in range(MOST_STEPS):
+        if above.cvar <= limit + tolerance:
+            return above
+        if above.slope <= 0:
+            return safest
+        above = program.solve(above.expected_return - (above.cvar - limit) / above.slope)
+    raise ArithmeticError("the search along the frontier did not end")
