@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import riskagg
-from tests.support.families import CORRELATION
+from tests.support.families import CORRELATION, quantiles
 from tests.support.requests import (
     ROOT,
     codes,
@@ -148,3 +148,70 @@ def test_a_unit_with_an_empty_step_is_refused(unit):
         refusal(var_request(model(a=normal()), [position("a") | {"unit": unit}])).pointer
         == "/positions/0/unit"
     )
+
+
+@pytest.mark.parametrize("sampling", ["plain", "importance"])
+def test_an_atom_just_below_var_does_not_leak_into_the_contributions(sampling):
+    """The truth weighs the two ways of losing just over 100 by their densities."""
+    other = quantiles([0, 0.9, 0.99], [0, 0, 22 * np.log(10)], upper_tail="exponential")
+    of_model = model(a=empirical([0] * 1999 + [100]), b=other)
+    positions = [position(name, "loss") for name in "ab"]
+    request = var_request(
+        of_model, positions, measures=var_and_es(0.999)[:1], scenarios=10**6, sampling=sampling
+    )
+    measure = riskagg.run(request).result["measures"][0]
+    with_event, without = (
+        0.0005 * 0.09 / (22 * np.log(10)),
+        0.9995 * 0.01 / 22 * np.exp(np.log(10) - measure["value"] / 22),
+    )
+    truth = 100 * with_event / (with_event + without) if measure["value"] > 100.01 else 100
+    assert (
+        abs(measure["positions"][0]["contribution"] - truth)
+        < 4 * measure["positions"][0]["contribution_standard_error"] + 2
+    )
+
+
+def test_the_mean_of_an_exponential_heavy_tail_does_not_depend_on_the_sampling():
+    request = var_request(
+        model(a=student(3, 0, 0.05)),
+        [position("a", "log_return", amount=100)],
+        measures=var_and_es(0.999),
+    )
+    trimmed = stats.t(3, 0, 0.05).expect(np.expm1, ub=stats.t.isf(1e-6, 3, 0, 0.05))
+    assert riskagg.run(request).result["expected_loss"] == pytest.approx(-100 * trimmed, rel=1e-5)
+
+
+def test_units_with_thin_tails_are_named():
+    names = [f"x{place}" for place in range(30)]
+    positions = [
+        position(name) | {"unit": f"desk {place // 2}"} for place, name in enumerate(names)
+    ]
+    request = var_request(
+        model(**dict.fromkeys(names, normal())),
+        positions,
+        measures=var_and_es(0.9999),
+        scenarios=20_000,
+    )
+    (warning,) = riskagg.run(request).warnings
+    assert (warning["code"], "'desk 14'" in warning["message"]) == ("few_unit_tail_scenarios", True)
+
+
+def test_a_loss_too_rare_for_the_run_is_warned_of_and_keeps_a_run_going():
+    of_model = model(a=quantiles([0, 0.99999, 0.999991, 1], [0, 0, 1e6, 1e6]))
+    request = var_request(of_model, [position("a", "loss")], sampling="plain", scenarios=20_000)
+    assert codes(riskagg.run(request).warnings) == {"es_tail_unseen"}
+    longer = request | {"scenarios": None, "relative_error": 0.1, "max_scenarios": 500_000}
+    assert riskagg.run(longer).result["scenarios"] == 500_000
+
+
+def test_a_factor_pinned_on_an_atom_stands_for_the_whole_atom():
+    of_model = model(elliptical(0.9), a=quantiles([0, 0.7, 1], [0, 0, 10]), b=normal())
+    scenarios = [
+        {"pinned": [{"factor": "a", "value": 0}]},
+        {"conditions": [condition("a", "below", value=0)]},
+    ]
+    pinned, bounded = (
+        riskagg.run(var_request(of_model, [position("b")], given=given)).result["measures"][0]
+        for given in scenarios
+    )
+    assert pinned["value"] == pytest.approx(bounded["value"], abs=0.05)

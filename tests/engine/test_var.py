@@ -155,7 +155,7 @@ def test_es_of_a_loss_with_no_mean_is_refused_and_its_var_is_not(margin, held):
 @pytest.mark.parametrize(
     ("margin", "held", "expected"),
     [
-        (student(1.5), position("a"), {"es_error_unreliable"}),
+        (student(1.5), position("a"), {"es_error_unreliable", "es_tail_unseen"}),
         (student(0.9), position("a", "delta_gamma", delta=1, gamma=1), {"no_expected_loss"}),
         (student(4, 0, 0.01), position("a", "log_return", amount=1), {"expected_loss_unstable"}),
         (student(2.1), position("a"), set()),

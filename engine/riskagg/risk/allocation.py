@@ -29,6 +29,12 @@ WIDEST_BAND = 0.6
 FEWEST_IN_BAND = 8
 # VaR must end up within this share of the half-width, for the regression not to extrapolate.
 FARTHEST_SHIFT = 0.75
+# The core is this share of the band. A gap of this many standard errors contradicts the regression.
+CORE_SHARE = 0.25
+CORE_POWERS = 2
+CONTRADICTION = 4.5
+FEWEST_CORE_GROUPS = 32
+SUMS_PER_TERM = POWERS + CORE_POWERS + 1
 # A band of a few atoms supports only a lower degree. Its moments are then singular to this.
 SINGULAR = 1e-9
 
@@ -61,29 +67,42 @@ class Band:
         return is_near and ideal / 2 <= self.half_width <= 2 * ideal
 
     def sums(self, terms: Array, losses: Array, weights: Array) -> Array:
-        """Return sums by group, over the band by power of the offset, and then beyond the centre.
-
-        The rows are the terms, and then the powers of the offset themselves.
-        """
+        """Return sums by group: over the band by power of the offset, then over its core, and
+        then beyond the centre. The rows are the terms, and then the powers of the offset."""
         distance = losses - self.centre
-        inside = np.abs(distance) <= self.half_width + self._rounding
-        columns = covering_columns(inside)
-        offsets = np.where(inside, distance, 0)[columns] / (self.half_width or math.inf)
-        powers = np.array([np.ones(offsets.size), offsets, offsets * offsets])
-        near, beyond = take_columns(terms, columns), weights * (distance > self._rounding)
-        sums = [
-            np.vstack([group_sums(near, weight), group_sums(powers, weight)])
-            for weight in powers * (weights * inside)[columns]
-        ]
+        beyond = weights * (distance > self._rounding)
         own = np.array([np.ones(losses.size), np.maximum(distance, 0), np.zeros(losses.size)])
-        return np.array([*sums, np.vstack([group_sums(terms, beyond), group_sums(own, beyond)])])
+        return np.array(
+            [
+                *self._power_sums(terms, distance, weights, POWERS),
+                *self._core._power_sums(terms, distance, weights, CORE_POWERS),
+                np.vstack([group_sums(terms, beyond), group_sums(own, beyond)]),
+            ]
+        )
+
+    def narrowed(self, sums: Array, tail: Tail) -> "Band | None":
+        """Return a narrower band if a line through the core contradicts the regression.
+
+        That is how a jump in a term's mean shows, as beside an atom.
+        """
+        core_sums = sums[POWERS:-1]
+        if not self.half_width or np.count_nonzero(core_sums[0, -POWERS]) < FEWEST_CORE_GROUPS:
+            return None
+        whole, core = (_regress(item, 0.0, tail.count)[0] for item in (sums[:POWERS], core_sums))
+        gaps = whole - core
+        if np.any(
+            np.abs(gaps.values) > CONTRADICTION * gaps.errors + SINGULAR * np.abs(whole.values)
+        ):
+            return Band(float(tail.value_at_risk.values), self._core.half_width)
+        return None
 
     def contributions(self, sums: Array, tail: Tail) -> tuple[Figures, Figures]:
         """Return each term's contribution to VaR and to ES."""
-        at_level, slopes = self._regress(sums[:POWERS], tail)
-        beyond, mass, distance = sums[POWERS, :-POWERS], *sums[POWERS, -POWERS:-1]
         value_at_risk, shortfall = tail.value_at_risk, tail.expected_shortfall
-        shift = value_at_risk.values - self.centre
+        shift, width = float(value_at_risk.values) - self.centre, self.half_width or math.inf
+        at_level, slopes = _regress(sums[:POWERS], shift / width, tail.count)
+        slopes = slopes / width
+        beyond, mass, distance = sums[-1, :-POWERS], *sums[-1, -POWERS:-1]
         excess = beyond - np.outer(at_level.values, mass)
         # The excess over VaR that the scenarios between the centre and VaR account for.
         between = (
@@ -102,22 +121,36 @@ class Band:
     def _rounding(self) -> float:
         return ROUNDING * abs(self.centre)
 
-    def _regress(self, sums: Array, tail: Tail) -> tuple[Figures, Array]:
-        """Return each term's fitted mean at VaR, and its slope in the loss there."""
-        size = _supported_powers(sums[:, -POWERS:].sum(axis=-1))
-        products, moments = sums[:size, :-POWERS], sums[:size, -POWERS:][:, :size]
-        inverse = np.linalg.inv(moments.sum(axis=-1))
-        fitted = inverse @ products.sum(axis=-1)
-        width = self.half_width or math.inf
-        offset = (float(tail.value_at_risk.values) - self.centre) / width
-        powers, rates = np.array([[1, offset, offset**2], [0, 1, 2 * offset]])[:, :size]
-        residuals = products - np.einsum("abg,bt->atg", moments, fitted)
-        by_group = np.tensordot(powers @ inverse, residuals, axes=1)
-        return Figures(powers @ fitted, deviations(by_group, tail.count)), rates @ fitted / width
+    @property
+    def _core(self) -> "Band":
+        return Band(self.centre, CORE_SHARE * self.half_width)
+
+    def _power_sums(self, terms: Array, distance: Array, weights: Array, count: int) -> list[Array]:
+        inside = np.abs(distance) <= self.half_width + self._rounding
+        columns = covering_columns(inside)
+        offsets = np.where(inside, distance, 0)[columns] / (self.half_width or math.inf)
+        powers = np.array([np.ones(offsets.size), offsets, offsets * offsets])
+        near = take_columns(terms, columns)
+        return [
+            np.vstack([group_sums(near, weight), group_sums(powers, weight)])
+            for weight in powers[:count] * (weights * inside)[columns]
+        ]
+
+
+def _regress(sums: Array, offset: float, count: int) -> tuple[Figures, Array]:
+    """Return each term's fitted mean at an offset, and its slope there."""
+    size = _supported_powers(sums[:, -POWERS:].sum(axis=-1))
+    products, moments = sums[:size, :-POWERS], sums[:size, -POWERS:][:, :size]
+    inverse = np.linalg.inv(moments.sum(axis=-1))
+    fitted = inverse @ products.sum(axis=-1)
+    powers, rates = np.array([[1, offset, offset**2], [0, 1, 2 * offset]])[:, :size]
+    residuals = products - np.einsum("abg,bt->atg", moments, fitted)
+    by_group = np.tensordot(powers @ inverse, residuals, axes=1)
+    return Figures(powers @ fitted, deviations(by_group, count)), rates @ fitted
 
 
 def _supported_powers(moments: Array) -> int:
-    for size in range(POWERS, 1, -1):
+    for size in range(len(moments), 1, -1):
         if np.linalg.eigvalsh(moments[:size, :size])[0] > SINGULAR * moments[0, 0]:
             return size
     return 1

@@ -40,10 +40,14 @@ class MomentChecks:
             message = f"The tails of {listed(factors)} are too heavy for an expected loss to exist."
             return [Notice("no_expected_loss", message)]
         if factors := self._factors_where(lambda tail: tail.index == 0):
+            remedy = (
+                "leaves out its most extreme millionth"
+                if is_integrated
+                else "is the average over these scenarios, and may not settle"
+            )
             message = (
                 f"Positions on {listed(factors)} take the exponential of a heavy tail, which has "
-                f"no mean in theory. The expected loss is the average over these scenarios, and "
-                f"may not settle as their number grows."
+                f"no mean in theory. The expected loss {remedy}."
             )
             return [Notice("expected_loss_unstable", message)]
         if not is_integrated and (factors := self._factors_where(lambda tail: tail.index <= 2)):

@@ -96,7 +96,7 @@ class Tail:
             if self.above.any():
                 sums += self.above * (self.bracket[1] - self._threshold)
             value = self._threshold + sums.sum() / self.mass
-        scale = self.mass if self.mass >= self._unit else math.nan
+        scale = self.mass if self._reach <= self.mass else math.nan
         return Figures(np.array(value), deviations(sums, self.count) / scale)
 
     @cached_property

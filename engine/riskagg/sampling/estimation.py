@@ -16,16 +16,17 @@ import numpy as np
 from riskagg.model import BLOCK_SIZE, Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import tail_probability
-from riskagg.risk.allocation import POWERS, Band
+from riskagg.risk.allocation import SUMS_PER_TERM, Band
 from riskagg.risk.figures import FEW_GROUPS, MANY_GROUPS
 from riskagg.risk.tail import EVERYTHING, Tail
 from riskagg.risk.terms import LossTerms, Sparse
+from riskagg.risk.unseen import UnseenTails
 from riskagg.sampling import sources
 from riskagg.sampling.findings import Findings
 from riskagg.sampling.sources import Method, Source, supports
 from riskagg.sampling.survey import Survey, Tally, overflow
 from riskagg.sampling.tilt import Tilt
-from riskagg.sampling.tilt_search import TiltSearch
+from riskagg.sampling.tilt_search import MOST_UNITS, UNTILTED_SHARE_WITH_UNITS, TiltSearch
 
 Sampling = Literal["auto", "plain", "sobol", "importance"]
 Progress = Callable[[float], None]
@@ -62,6 +63,7 @@ class Goal:
     sampling: Sampling = "plain"
     relative_error: float | None = None
     allocate: bool = False
+    unseen: UnseenTails | None = None
 
     @cached_property
     def levels(self) -> list[float]:
@@ -83,6 +85,10 @@ class Pass:
     direction: Array | None = None
     is_repeat: bool = False
     misses: int = 0
+
+    @property
+    def band_list(self) -> list[Band]:
+        return [Band(*row) for row in self.bands.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +118,7 @@ class Estimation:
         )
         stored = (
             4 * levels * books * self._groups(step)
-            + len(step.bands) * (POWERS + 1) * FEW_GROUPS * self.terms.count
+            + len(step.bands) * SUMS_PER_TERM * FEW_GROUPS * self.terms.count
         )
         longest = max(
             VALUES_PER_CHUNK // work, step.count * stored // MOST_STORED_VALUES + BLOCK_SIZE
@@ -124,7 +130,6 @@ class Estimation:
         return step.count == self.simulation.scenarios
 
     def tally(self, step: Pass, blocks: range, progress: Progress) -> Tally:
-        bands = [Band(*row) for row in step.bands.tolist()]
         survey = Survey(
             self.simulation,
             self._source(step),
@@ -134,7 +139,7 @@ class Estimation:
             step.count,
             self._groups(step),
             step.brackets,
-            bands,
+            step.band_list,
         )
         return survey.tally(blocks, progress)
 
@@ -151,22 +156,44 @@ class Estimation:
             raise overflow("The loss at the level")
         if self._should_stop_tilting(step, whole):
             return self._first_pass(self._untilted_method(), lambda: None)
-        count = self._next_count(step, whole)
-        bands = [Band(*row) for row in step.bands.tolist()]
-        allocated = bands and (step.is_repeat or all(map(Band.suits, bands, whole)))
-        if count == step.count and (allocated or not self.goal.allocate):
-            return Findings.of(step.method, tally, tails, bands)
+        count = self._next_count(step, tails)
+        is_repeat = count == step.count
+        bands = self._next_bands(step, count, tally, whole)
+        if is_repeat and (bands == step.band_list or not self.goal.allocate):
+            return Findings.of(
+                step.method, tally, tails, step.band_list, self._tail_counts(step, tails)
+            )
+        rows = np.array([[band.centre, band.half_width] for band in bands]).reshape(-1, 2)
         brackets = _brackets(tails, Tail.next_bracket)
-        following = replace(
-            step, count=count, brackets=brackets, is_repeat=count == step.count, misses=0
-        )
-        may_be_last = self.is_last(following) or self.goal.relative_error is not None
-        if not (self.goal.allocate and may_be_last):
-            return following
-        bands = [Band.around(tail, count / step.count) for tail in whole]
         return replace(
-            following, bands=np.array([[band.centre, band.half_width] for band in bands])
+            step, count=count, brackets=brackets, bands=rows, is_repeat=is_repeat, misses=0
         )
+
+    def _next_bands(
+        self, step: Pass, count: int, tally: Tally, whole: Sequence[Tail]
+    ) -> list[Band]:
+        """Return the pass's own bands if its allocation stands."""
+        may_be_last = count == self.simulation.scenarios or self.goal.relative_error is not None
+        if not (self.goal.allocate and may_be_last):
+            return []
+        if count != step.count or not step.band_list:
+            return [Band.around(tail, count / step.count) for tail in whole]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [
+                (band.narrowed(sums, tail) or band)
+                if step.is_repeat or band.suits(tail)
+                else Band.around(tail, 1)
+                for band, sums, tail in zip(step.band_list, tally.allocation, whole, strict=True)
+            ]
+
+    def _tail_counts(self, step: Pass, tails: Sequence[Sequence[Tail]]) -> Array:
+        """A unit with no components of its own can count on the untilted draws alone."""
+        counts = np.array([[tail.effective_count for tail in row] for row in tails])
+        if step.tilt is not None:
+            counts[:, 1 + MOST_UNITS :] = [
+                [UNTILTED_SHARE_WITH_UNITS * row[0].smaller_mass] for row in tails
+            ]
+        return counts
 
     @cached_property
     def _tail_probabilities(self) -> list[float]:
@@ -219,11 +246,12 @@ class Estimation:
             return replace(first, direction=search.main_direction())
         return replace(first, tilt=search.search(heartbeat))
 
-    def _next_count(self, step: Pass, whole: Sequence[Tail]) -> int:
+    def _next_count(self, step: Pass, tails: Sequence[Sequence[Tail]]) -> int:
+        whole = [row[0] for row in tails]
         cap, wanted = self.simulation.scenarios, self.goal.relative_error
         if wanted is None:
             return _rung(cap, GROWTH * step.count)
-        if min(tail.effective_count for tail in whole) < FEWEST_TAIL_SCENARIOS:
+        if self._tail_counts(step, tails).min() < FEWEST_TAIL_SCENARIOS:
             return min(cap, GROWTH * step.count)
         shortfall = (
             max(self._relative_error(whole, *measure) for measure in self.goal.measures) / wanted
@@ -239,7 +267,14 @@ class Estimation:
         return rung if rung > 2 * step.count else _rung(target, 2 * GROWTH * step.count)
 
     def _relative_error(self, whole: Sequence[Tail], kind: str, level: float) -> float:
-        return whole[self.goal.levels.index(level)].measure(kind).figure().relative_error
+        tail = whole[self.goal.levels.index(level)]
+        figure = tail.measure(kind).figure()
+        if kind == "es" and self.goal.unseen is not None:
+            unseen, _ = self.goal.unseen.shortfall(
+                level, tail.count * tail.effective_count / tail.smaller_mass
+            )
+            figure = replace(figure, standard_error=max(figure.standard_error, unseen))
+        return figure.relative_error
 
     def _source(self, step: Pass) -> Source:
         form = self.simulation.model.copula.normal_form

@@ -19,7 +19,7 @@ KINDS = ("var", "es")
 class Findings:
     """`measures` are by level, kind and book, and `contributions` by level, kind and term.
 
-    `tail_counts` is, for each level, the number of plain scenarios beyond it that these are worth.
+    `tail_counts` are, by level and book, the plain scenarios in the tail that these are worth.
     """
 
     method: Method
@@ -32,7 +32,12 @@ class Findings:
 
     @classmethod
     def of(
-        cls, method: Method, tally: Tally, tails: Sequence[Sequence[Tail]], bands: Sequence[Band]
+        cls,
+        method: Method,
+        tally: Tally,
+        tails: Sequence[Sequence[Tail]],
+        bands: Sequence[Band],
+        tail_counts: Array,
     ) -> "Findings":
         whole = [row[0] for row in tails]
         count = whole[0].count
@@ -55,5 +60,5 @@ class Findings:
             Figures.stack(allocated) if allocated else None,
             Figures.mean(tally.term_sums, count),
             Figures(np.array(share), deviations(losing - share * weight, count) / weight.sum()),
-            np.array([tail.effective_count for tail in whole]),
+            tail_counts,
         )

@@ -12,6 +12,7 @@ from riskagg.errors import InputError
 from riskagg.margins.base import Margin
 
 # The log-odds of a probability of 1e-100. A rarer threshold is a slip of units.
+THINNEST_SAMPLED_STEP = 0.02
 RAREST_LOG_ODDS = 230.0
 
 
@@ -63,14 +64,19 @@ def require_in_support(margin: Margin, value: float, name: str) -> None:
         )
 
 
-def pinned_log_odds(margin: Margin, value: float, name: str) -> float:
-    """A value on an atom is taken to be in the middle of its step."""
+def pinned_log_odds(margin: Margin, value: float, name: str) -> tuple[float, float]:
+    """Return the range of log-odds that a value stands for: an atom's step, or one point.
+
+    A thin step would be slow to sample, and its middle does as well.
+    """
     require_in_support(margin, value, name)
     foot, top = (Threshold(0, above, value).log_odds(margin) for above in (True, False))
+    if special.expit(top) - special.expit(foot) >= THINNEST_SAMPLED_STEP:
+        return foot, top
     log_odds = float(special.logit(special.expit([foot, top]).mean())) if top - foot > 1e-9 else top
     if not abs(log_odds) < RAREST_LOG_ODDS:
         raise _too_remote(value, name)
-    return log_odds
+    return log_odds, log_odds
 
 
 def build_event(thresholds: Sequence[Threshold], margins: Sequence[Margin]) -> Event:

@@ -32,7 +32,7 @@ def require_supported(sampling: Sampling, copula: Copula) -> None:
 
 def thin_tail_notices(goal: Goal, found: Findings) -> list[Notice]:
     notices = []
-    for level, beyond in zip(goal.levels, found.tail_counts.tolist(), strict=True):
+    for level, beyond in zip(goal.levels, found.tail_counts[:, 0].tolist(), strict=True):
         if round(beyond, 6) < FEWEST_TAIL_SCENARIOS:
             wanted = math.ceil(round(found.count * FEWEST_TAIL_SCENARIOS / beyond, 3))
             message = (

@@ -101,14 +101,16 @@ class VarAnalysis(Analysis[VarRequest]):
 
     def _all_notices(self, found: list[Findings]) -> list[Notice]:
         checks = self._own.checks
-        notices = self._notices + self._own.notices(found[0]) + self._comparisons.notices
+        notices = (
+            self._notices + self._own.notices(self._books, found[0]) + self._comparisons.notices
+        )
         notices += (
             checks.expected_loss_notices(self._own.integrates_means) + checks.contribution_notices()
         )
         for number, (entry, stressed) in enumerate(
             zip(self._entries, self._stressed, strict=True), 1
         ):
-            own = stressed.notices + self._case(number).notices(found[number])
+            own = stressed.notices + self._case(number).notices(self._books, found[number])
             notices += [
                 notice.about(f"Copula '{entry.name}'") for notice in own if notice not in notices
             ]

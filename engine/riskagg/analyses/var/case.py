@@ -10,7 +10,7 @@ from riskagg.analyses.schema.sampling import require_supported, thin_tail_notice
 from riskagg.analyses.var.books import Books
 from riskagg.analyses.var.given import Conditioning
 from riskagg.analyses.var.request import VarRequest
-from riskagg.errors import InputError, Notice
+from riskagg.errors import InputError, Notice, listed
 from riskagg.model import Model, Simulation
 from riskagg.numerics.arrays import Array
 from riskagg.risk.expected import expected_loss
@@ -18,8 +18,9 @@ from riskagg.risk.figures import Figures
 from riskagg.risk.moment_checks import MomentChecks
 from riskagg.risk.terms import LossTerms, of_books
 from riskagg.risk.units import membership
-from riskagg.sampling.estimation import Estimation, Goal
-from riskagg.sampling.findings import Findings
+from riskagg.risk.unseen import UnseenTails
+from riskagg.sampling.estimation import FEWEST_TAIL_SCENARIOS, Estimation, Goal
+from riskagg.sampling.findings import KINDS, Findings
 
 FEWEST_TAIL_POINTS = 10
 
@@ -33,8 +34,13 @@ class Case:
             model, self.portfolio, self.given.closed_sides if self.given else set()
         )
         measures = [(measure.kind, measure.level) for measure in request.measures]
+        unseen = (
+            None
+            if self.given
+            else UnseenTails(model, self.portfolio, max(level for _, level in measures))
+        )
         self.goal = Goal(
-            measures, request.sampling, request.relative_error, len(request.positions) > 1
+            measures, request.sampling, request.relative_error, len(request.positions) > 1, unseen
         )
         if self.given and request.sampling not in ("auto", "plain"):
             raise InputError(
@@ -77,8 +83,9 @@ class Case:
         means.values[lacking], means.deviations[lacking] = math.nan, math.nan
         return means
 
-    def notices(self, found: Findings) -> list[Notice]:
-        notices = thin_tail_notices(self.goal, found) + self._point_notices()
+    def notices(self, books: Books, found: Findings) -> list[Notice]:
+        notices = thin_tail_notices(self.goal, found) + self._unit_notices(books, found)
+        notices += self._unseen_notices(found) + self._point_notices()
         if self.given:
             notices += self.given.notices(self.goal.levels[-1])
         return notices
@@ -89,15 +96,40 @@ class Case:
 
     @cached_property
     def _averaged(self) -> Array:
-        """The exponential of a heavy tail has no integral, so its mean is the scenarios' own."""
-        if not self.integrates_means:
-            return self._used_terms
-        margins, terms = self.model.margins, self.terms
-        tails = (
-            terms.payoffs[term].loss_tails(margins[terms.factor_of(term)])
-            for term in self._used_terms
+        return self._used_terms[:0] if self.integrates_means else self._used_terms
+
+    def _unit_notices(self, books: Books, found: Findings) -> list[Notice]:
+        is_thin = found.tail_counts.round(6).min(axis=0) < FEWEST_TAIL_SCENARIOS
+        thin = [
+            path
+            for path, members in books.units.items()
+            if len(members) > 1 and is_thin[books.simulated[members]]
+        ]
+        if is_thin[0] or not thin:
+            return []
+        message = (
+            f"The tails of the units {listed(thin)} hold the equal of fewer than "
+            f"{FEWEST_TAIL_SCENARIOS} scenarios, so their stand-alone figures and standard errors "
+            f"are unreliable. Use more scenarios."
         )
-        return self._used_terms[[any(tail.index == 0 for tail in pair) for pair in tails]]
+        return [Notice("few_unit_tail_scenarios", message)]
+
+    def _unseen_notices(self, found: Findings) -> list[Notice]:
+        unseen, points, notices = self.goal.unseen, self.model.copula.point_count, []
+        if unseen is None:
+            return []
+        for level in dict.fromkeys(level for kind, level in self.goal.measures if kind == "es"):
+            place = self.goal.levels.index(level)
+            reach = min(found.tail_counts[place, 0] / min(level, 1 - level), points or math.inf)
+            amount, factor = unseen.shortfall(level, reach)
+            if amount > found.measures[place, KINDS.index("es"), 0].errors:
+                message = (
+                    f"ES at {level} may be too low by more than its standard error: on its own, "
+                    f"'{factor}' owes {amount:.4g} of it to outcomes rarer than 1 in {reach:,.0f}, "
+                    f"which {'the copula' if reach == points else 'this run'} hardly meets."
+                )
+                notices.append(Notice("es_tail_unseen", message))
+        return notices
 
     def _point_notices(self) -> list[Notice]:
         points = self.model.copula.point_count

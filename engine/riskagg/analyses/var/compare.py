@@ -37,6 +37,12 @@ class Comparisons:
             raise InputError("data is for compare. List its methods, or drop data.", "/data")
         if request.data is None and "historical" in self._methods:
             raise InputError("The method historical needs data.", "/data")
+        turning = [item.name for item in case.portfolio.holdings if item.payoff.quadratic]
+        if request.data is None and turning and "correlation" in self._methods:
+            raise InputError(
+                f"The method correlation needs data for {listed(turning)}, which have gamma.",
+                "/data",
+            )
         if request.data is not None:
             with located("/data"):
                 data = request.data.observations(inputs)

@@ -101,7 +101,7 @@ class Conditioning:
     def _event(self, thresholds: Sequence[Threshold]) -> Event:
         event = build_event(thresholds, self._model.margins)
         for factor, log_odds in self._pinned_log_odds.items():
-            event.low[factor] = event.high[factor] = log_odds
+            event.low[factor], event.high[factor] = log_odds
         return event
 
     def _read_conditions(self) -> list[Threshold]:
@@ -125,7 +125,7 @@ class Conditioning:
             [item.model_copy(update={"probability": 0.5}) for item in given.conditions], self._model
         )
 
-    def _read_pins(self) -> tuple[dict[int, float], dict[int, float]]:
+    def _read_pins(self) -> tuple[dict[int, float], dict[int, tuple[float, float]]]:
         require_unique(
             (item.factor for item in self._given.pinned), "pinned factor", "/pinned/{}/factor"
         )

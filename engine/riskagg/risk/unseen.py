@@ -1,0 +1,56 @@
+"""The part of ES that lies in outcomes too rare for a simulation to have met.
+
+No standard error can show it, since that comes from the scenarios. The margins can.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from riskagg.model import Model
+from riskagg.numerics.ranks import tail_probability
+from riskagg.risk.factor_loss import FactorLoss
+from riskagg.risk.portfolio import Portfolio
+from riskagg.risk.standalone import Standalone
+
+# With more of a factor's excess than this unseen, 95% intervals for ES cover 90% or less.
+LARGEST_UNSEEN_SHARE = 0.1
+MOST_EXAMINED_FACTORS = 10
+# A level nearer to 1 than this cannot be written in a double.
+SMALLEST_PROBABILITY = 1e-15
+
+
+@dataclass(frozen=True, eq=False)
+class UnseenTails:
+    model: Model
+    portfolio: Portfolio
+    highest_level: float
+
+    def shortfall(self, level: float, scenarios: float) -> tuple[float, str]:
+        """Return the most ES that a factor owes to outcomes rarer than 1 / scenarios, and which.
+
+        It is 0 where that is a small share of each factor's own excess over VaR.
+        """
+        rare, tail = max(1 / scenarios, SMALLEST_PROBABILITY), tail_probability(level)
+        found = [(0.0, "")]
+        for name, loss in self._largest.items() if rare < tail else ():
+            threshold = loss.measure("var", level)
+            unseen = (loss.measure("es", 1 - rare) - threshold) * rare / tail
+            if unseen > LARGEST_UNSEEN_SHARE * (loss.measure("es", level) - threshold):
+                found.append((unseen, name))
+        return max(found)
+
+    @cached_property
+    def _largest(self) -> dict[str, FactorLoss]:
+        margins, netted = self.model.margins, self.portfolio.netted
+
+        def size(factor: int) -> float:
+            alone = (
+                Standalone(margins[factor], item, self.highest_level) for item in netted[factor]
+            )
+            return max(item.expected_shortfall for item in alone)
+
+        factors = list(netted) if len(netted) <= MOST_EXAMINED_FACTORS else sorted(netted, key=size)
+        return {
+            self.model.names[factor]: FactorLoss(margins[factor], netted[factor])
+            for factor in factors[-MOST_EXAMINED_FACTORS:]
+        }
