@@ -10,7 +10,7 @@ RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
     && install -d -o riskagg -m 700 /data
 
 USER 10001
-ENV RISKAGG_HOST=0.0.0.0 RISKAGG_PORT=8000 RISKAGG_DATA_DIR=/data
+ENV RISKAGG_HOST=0.0.0.0 RISKAGG_PORT=8000 RISKAGG_DATA_DIR=/data RISKAGG_KEYS_FILE=/data/keys
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=10s --start-period=30s CMD ["riskagg", "check"]

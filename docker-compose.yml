@@ -1,12 +1,15 @@
 # docker compose up --build --scale worker=4
+# docker compose exec api riskagg key create NAME
 services:
   api:
     build: .
     command: ["api"]
     environment:
       RISKAGG_REDIS_URL: redis://redis:6379/0
-    # The API has no authentication, so it is published on loopback only.
+    # No one is let in until there is a key. For other machines, put a proxy with TLS in front.
     ports: ["127.0.0.1:8000:8000"]
+    volumes: ["api-keys:/data"]
+    networks: [default, store]
     depends_on:
       redis: {condition: service_healthy}
     restart: unless-stopped
@@ -19,6 +22,7 @@ services:
       RISKAGG_WORKERS: "1"
     healthcheck:
       test: ["CMD", "riskagg", "check", "--worker"]
+    networks: [store]
     stop_grace_period: 30s
     depends_on:
       redis: {condition: service_healthy}
@@ -29,10 +33,16 @@ services:
     command:
       ["valkey-server", "--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction"]
     volumes: ["redis-data:/data"]
+    networks: [store]
     healthcheck:
       test: ["CMD", "valkey-cli", "ping"]
       interval: 5s
     restart: unless-stopped
 
+networks:
+  # Only these three can reach Redis.
+  store: {internal: true}
+
 volumes:
+  api-keys:
   redis-data:

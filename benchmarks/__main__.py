@@ -5,7 +5,18 @@ import sys
 
 from benchmarks.harness import Report
 
-NAMES = ("var", "fit", "catalogue", "gof", "stress", "capital", "optimize", "service", "study")
+NAMES = (
+    "var",
+    "fit",
+    "catalogue",
+    "gof",
+    "stress",
+    "capital",
+    "optimize",
+    "service",
+    "load",
+    "study",
+)
 
 
 def main():

@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import sys
+import time
 
 import numpy as np
 
@@ -64,7 +65,10 @@ def _position(place, size):
 
 
 def time_and_memory(scenarios):
-    seconds, result = timed(lambda: riskagg.run(large_request(scenarios)).result)
+    """The time is the processor's, which other work on the machine disturbs less."""
+    start = time.process_time()
+    result = riskagg.run(large_request(scenarios)).result
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -3,9 +3,12 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import parse_qsl, quote, unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from riskagg_service.limits import Limits
 
 ENVIRONMENT_PREFIX = "RISKAGG_"
 REDIS_SCHEMES = ("redis://", "rediss://", "unix://")
@@ -21,7 +24,17 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "riskagg"
 
 
-class Settings(BaseSettings):
+def _is_well_formed(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        _ = parts.port
+    except ValueError:
+        return False
+    is_cut_short = "@" in url and "@" not in parts.netloc and not url.startswith("unix:///")
+    return not is_cut_short or "password=" in parts.query
+
+
+class Settings(BaseSettings, Limits):
     model_config = SettingsConfigDict(
         env_prefix=ENVIRONMENT_PREFIX, env_ignore_empty=True, hide_input_in_errors=True
     )
@@ -33,20 +46,47 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 10.0
     job_retention_seconds: Annotated[float, Field(gt=0, le=1e10)] = 7 * 24 * 3600.0
-    max_body_bytes: Annotated[int, Field(ge=1)] = 128 * 2**20
+    keys_file: Path | None = None
+    allow_unauthenticated: bool = False
+    allowed_hosts: str = ""
+    log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("redis_url")
     @classmethod
     def _check_redis_url(cls, url: SecretStr | None) -> SecretStr | None:
-        if url is not None and not url.get_secret_value().startswith(REDIS_SCHEMES):
+        if url is None:
+            return None
+        if not url.get_secret_value().startswith(REDIS_SCHEMES):
             raise ValueError(f"it must start with one of {', '.join(REDIS_SCHEMES)}")
+        if not _is_well_formed(url.get_secret_value()):
+            # The parser's own message would quote the piece of the password that it stopped at.
+            raise ValueError(
+                "it cannot be parsed. In a password, write / ? # [ ] as %2F %3F %23 %5B %5D"
+            )
         return url
 
     @field_validator("log_level", mode="before")
     @classmethod
     def _lower_case(cls, level: str) -> str:
         return level.lower()
+
+    @property
+    def keys_path(self) -> Path:
+        return self.keys_file or self.data_dir / "keys"
+
+    @property
+    def limits(self) -> Limits:
+        """Return them apart from the secrets, to send to another process."""
+        return Limits(**{name: getattr(self, name) for name in Limits.model_fields})
+
+    def secrets(self) -> list[str]:
+        """Return every spelling of the passwords in the Redis URL, longest first."""
+        parts = urlsplit(self.redis_url.get_secret_value() if self.redis_url else "")
+        written = [value for name, value in parse_qsl(parts.query) if "password" in name]
+        plain = {*written, unquote(parts.password or "")}
+        spellings = {*plain, *(quote(item, safe="") for item in plain), parts.password or ""}
+        return sorted(spellings - {""}, key=len, reverse=True)
 
     def as_environment(self) -> dict[str, str]:
         """Return the variables that give a child process these settings.

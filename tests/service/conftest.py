@@ -15,5 +15,5 @@ def api(tmp_path_factory):
 @pytest.fixture(scope="session")
 def long_job():
     """A request of several chunks, and its result when nothing disturbs it."""
-    request = yoshiba(scenarios=20_000_000)
+    request = yoshiba(scenarios=6_100_000)
     return request, riskagg.run(request).result

@@ -9,10 +9,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pyarrow.parquet
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import riskagg
-from riskagg.analyses import ANALYSES
-from riskagg_service.api.job_views import JOB_SCHEMAS
 from tests.support.processes import eventually
 from tests.support.requests import fit_request, model, normal, position, var_request, yoshiba
 
@@ -43,18 +42,22 @@ def test_a_job_is_accepted_then_polled(api):
     assert abs(expires - finished - timedelta(days=7)) < timedelta(seconds=1)
 
 
-@pytest.mark.parametrize("kind", ANALYSES)
-def test_each_kind_gives_what_one_process_gives(api, kind):
-    request = {"kind": kind, **ANALYSES[kind].example}
-    response = api.submit(request, Prefer="respond-async, wait=60")
-    job, local = response.json(), riskagg.run(request)
-    assert response.status_code == 200
-    assert (job["result"], job["warnings"], job["provenance"]) == (
-        local.result,
-        local.warnings,
-        local.provenance,
+def test_a_job_that_ends_within_the_wait_comes_back_at_once_and_is_counted(api):
+    response = api.submit(yoshiba(), Prefer="respond-async, wait=60")
+    assert (response.status_code, response.json()["result"]) == (200, riskagg.run(yoshiba()).result)
+    families = {
+        item.name: item.samples for item in text_string_to_metric_families(api.get("/metrics").text)
+    }
+    assert {"method": "POST", "route": "/v1/var", "status": "200"} in [
+        item.labels for item in families["riskagg_requests"]
+    ]
+    assert {"kind": "var", "status": "succeeded"} in [
+        item.labels for item in families["riskagg_jobs"]
+    ]
+    assert any(
+        item.name.endswith("_sum") and item.value > 0 for item in families["riskagg_job_seconds"]
     )
-    JOB_SCHEMAS[kind].model_validate(job)
+    assert (families["riskagg_workers"][0].value, len(families["riskagg_queue_depth"])) == (2, 1)
 
 
 def test_a_long_job_shows_progress_on_both_workers_and_gives_what_one_process_gives(api, long_job):

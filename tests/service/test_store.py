@@ -7,13 +7,13 @@ import time
 import pytest
 
 import riskagg
-from riskagg.analyses.base import Part
+from riskagg.analyses.base import Part, Plan
 from riskagg_service.api import intake
 from riskagg_worker.delivery import QUEUE_KEYS
 from riskagg_worker.runner import ChunkRunner
 from riskagg_worker.store import Store, chunks
 from riskagg_worker.store.connection import Connection, UnknownFormatError
-from tests.support.processes import eventually, valkey
+from tests.support.processes import TERMS, eventually, planned, valkey
 from tests.support.requests import yoshiba
 
 BRIEF = 0.001
@@ -24,17 +24,11 @@ TWO_CHUNKS = yoshiba(scenarios=3_100_000)
 def store(monkeypatch):
     monkeypatch.setattr(chunks, "LOST_MESSAGE_GRACE_SECONDS", 0.05)
     with valkey() as url:
-        yield Store(Connection(url))
+        yield Store(Connection(url), "local")
 
 
-def plan(request, contents=None):
-    return intake.plan_job(
-        intake.parse_request(request["kind"], json.dumps(request).encode()), contents or {}
-    )
-
-
-def create(store, job=None, retention=60):
-    return store.jobs.create(job or plan(yoshiba()), retention, None)
+def create(store, job=None):
+    return store.jobs.create(job or planned(yoshiba()), TERMS, None)
 
 
 def drain(store, tickets, deliveries=1):
@@ -58,21 +52,25 @@ def test_a_ticket_can_be_claimed_once(store):
 
 
 def test_delivering_every_chunk_twice_changes_nothing(store):
-    created = create(store, plan(TWO_CHUNKS))
+    created = create(store, planned(TWO_CHUNKS))
     drain(store, created.tickets, deliveries=2)
     assert json.loads(store.jobs.read(created.job).result) == riskagg.run(TWO_CHUNKS).result
 
 
+def in_chunks(count):
+    return dataclasses.replace(planned(yoshiba()), plan=Plan(count))
+
+
 def test_a_job_keeps_one_chunk_in_flight_for_each_worker_slot(store):
     store.chunks.heartbeat("host/one", 3, 60)
-    tickets = create(store, plan(yoshiba(scenarios=10**8))).tickets
+    tickets = create(store, in_chunks(30)).tickets
     assert [ticket.chunk for ticket in tickets] == [0, 1, 2]
     store.chunks.heartbeat("other/two", 1, 60)
     assert [ticket.chunk for ticket in store.chunks.claim(tickets[0], 10, False).tickets] == [3]
 
 
 def test_a_lapsed_lease_goes_to_another_worker_and_the_first_result_wins(store):
-    job = plan(TWO_CHUNKS)
+    job = in_chunks(2)
     (ticket,) = create(store, job).tickets
     slow = store.chunks.claim(ticket, BRIEF, False).lease
     assert sweep(store) == [ticket]
@@ -110,23 +108,38 @@ def test_cancelling_withdraws_the_lease(store):
 
 
 def test_a_job_outlives_its_deleted_model_and_expiry_leaves_nothing(store):
-    resource, _ = intake.parse_model(json.dumps(yoshiba()["model"]).encode())
+    resource, _ = intake.parse_model(json.dumps(yoshiba()["model"]).encode(), {})
     store.resources.put(resource)
-    job = plan(yoshiba(model=None, model_id=resource.id), {resource.id: resource.blobs})
-    created = store.jobs.create(job, BRIEF, "key")
+    job = planned(yoshiba(model=None, model_id=resource.id), {resource.id: resource.blobs})
+    created = store.jobs.create(job, dataclasses.replace(TERMS, retention_seconds=BRIEF), "key")
     assert store.resources.delete("model", resource.id)
     drain(store, created.tickets)
     assert store.jobs.read(created.job).status == "succeeded"
     eventually(lambda: not sweep(store) and store.jobs.read(created.job) is None)
-    assert set(store.connection.client.keys()) == {b"riskagg:sequence", b"riskagg:latest_claimed"}
+    assert set(store.connection.client.keys()) == {
+        b"riskagg:sequence",
+        b"riskagg:latest_claimed",
+        b"riskagg:metrics",
+    }
 
 
-def test_a_job_from_another_engine_version_is_not_computed_under_its_name(store):
-    job = plan(yoshiba())
-    other = job.provenance.replace(riskagg.__version__, "0.0.1")
-    created = create(store, dataclasses.replace(job, provenance=other))
+def from_version(version):
+    job = in_chunks(3)
+    return dataclasses.replace(job, provenance=job.provenance.replace(riskagg.__version__, version))
+
+
+def test_a_job_from_an_earlier_version_starts_again_under_this_one(store):
+    created = create(store, from_version("0.0.1"))
     drain(store, created.tickets)
-    assert store.jobs.read(created.job).failure.cause == "version_changed"
+    record, local = store.jobs.read(created.job), riskagg.run(yoshiba())
+    assert (json.loads(record.result), record.provenance) == (local.result, local.provenance)
+
+
+def test_a_job_from_a_later_version_waits_for_its_own_workers(store):
+    created = create(store, from_version("99.0.0"))
+    for _ in range(chunks.MOST_ATTEMPTS + 1):
+        ChunkRunner(store, list, BRIEF).run(created.tickets[0], False)
+        assert sweep(store) == created.tickets
 
 
 def test_a_record_in_a_later_format_is_not_misread(store):

@@ -1,6 +1,8 @@
 """Reading files as people save them."""
 
 import contextlib
+import re
+from datetime import date, datetime
 
 import numpy as np
 import pytest
@@ -8,15 +10,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from riskagg.errors import InputError
+from riskagg_service.limits import Limits, OverLimitError
 from riskagg_service.tables.options import ReadOptions
 from riskagg_service.tables.reader import read_table
+from riskagg_service.tables.writing import csv_line
+from tests.support.files import parquet, workbook
 
 CLEAN = "date,stock,rate\n2024-01-12,1234.5,-0.011\n2024-01-15,1240,\n2024-02-01,987.25,0.02\n"
 
 
 def read(content, **options):
     return read_table(
-        content if isinstance(content, bytes) else content.encode(), ReadOptions(**options)
+        content if isinstance(content, bytes) else content.encode(),
+        ReadOptions(**options),
+        Limits(),
     )
 
 
@@ -27,7 +34,35 @@ def with_dates(*dates):
     return text
 
 
+NAMES = ["date", "stock", "rate"]
+CELLS = [
+    [date(2024, 1, 12), 1234.5, -0.011],
+    [date(2024, 1, 15), 1240, None],
+    [date(2024, 2, 1), 987.25, 0.02],
+]
+FULL_WIDTH = {ord(letter): ord(letter) + 0xFEE0 for letter in "0123456789.-"}
+
 VARIANTS = {
+    "workbook": workbook([NAMES, *CELLS], Empty=[]),
+    "workbook with a title": workbook(
+        [["Prices"], [], *([None, *row] for row in [NAMES, *CELLS[::-1]]), [], ["Source: made up"]]
+    ),
+    "workbook with text": workbook(
+        [NAMES, ["12.01.2024", "1.234,5", -0.011], ["15.01.2024", 1240, "#N/A"], CELLS[2]]
+    ),
+    "Parquet": parquet([NAMES, *CELLS]),
+    "Parquet of singles": parquet([NAMES, *CELLS], "timestamp[ns]", "float32", "float32"),
+    "Parquet of text": parquet([NAMES, *CELLS], "string", "string"),
+    "Parquet from pandas": parquet(
+        [
+            ["__index_level_0__", *NAMES[1:]],
+            *([datetime(*day.timetuple()[:3], 17), *rest] for day, *rest in CELLS),
+        ]
+    ),
+    "full width": CLEAN.translate(FULL_WIDTH),
+    "Japanese eras": with_dates("R6.1.12", "R6.1.15", "令和6年2月1日").replace("-0", "▲0"),
+    "a header on each page": CLEAN.replace("2024-02", "date,stock,rate\n2024-02"),
+    "empty columns": CLEAN.replace(",", ",,").replace("\n", "\n,").replace("date", ",date"),
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -107,7 +142,9 @@ def test_numbers_can_be_names_beside_a_date_column():
     [
         ("", "empty"),
         ("a,b\n", "no rows"),
-        (b"PK\x03\x04", "workbook"),
+        (b"PK\x03\x04", "workbook is damaged"),
+        (parquet([NAMES, *CELLS])[:-9], "Parquet file cannot be read"),
+        (workbook([NAMES, CELLS[0], [date(2024, 1, 15), True, 1]]), "Row 3 of column 'stock'"),
         (CLEAN.partition("\n")[2], "Row 1 holds values"),
         ("1.5,2\n3,4\n", "Row 1 holds values"),
         (CLEAN.replace("rate", "stock"), "Columns 2 and 3 are both called 'stock'"),
@@ -131,6 +168,37 @@ def test_numbers_can_be_names_beside_a_date_column():
 def test_a_doubtful_file_is_refused_with_the_place_and_the_cure(content, words):
     with pytest.raises(InputError, match=words):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (with_dates("45303", "45306", "45323"), {"date_order": "excel_1900"}),
+        (CLEAN + "2024-01-12,5,5\n", {"repeated_dates": "first"}),
+        (CLEAN.replace("rate\n", "rate\n2024-02-01,5,5\n"), {"repeated_dates": "last"}),
+        (CLEAN.replace("1240,", "1240,holiday"), {"text_cells": "gap"}),
+        (CLEAN.replace("rate", "stock"), {"repeated_names": "number"}),
+        (CLEAN.replace("rate\n", "rate\nday,yen,percent\n"), {"first_row": 3}),
+        (workbook([NAMES, *CELLS], Notes=[["a"], [1]]), {"sheet": "Prices"}),
+    ],
+    ids=lambda value: str(value) if isinstance(value, dict) else "",
+)
+def test_a_refusal_names_the_option_that_gives_the_clean_table(content, options):
+    with pytest.raises(InputError, match=next(iter(options))):
+        read(content)
+    table, clean = read(content, **options)[0], read(CLEAN)[0]
+    np.testing.assert_array_equal(table.values, clean.values)
+    np.testing.assert_array_equal(table.dates, clean.dates)
+
+
+@pytest.mark.parametrize("text", ["=1+1", " @SUM(A1)", "\t-1", "a;=1", "\uff1d1"])
+def test_text_cannot_act_as_a_formula_and_numbers_stay_numbers(text):
+    written = csv_line([text, -1.5])
+    assert written.endswith(",-1.5\n")
+    assert all(
+        cell.strip(' \t"')[:1] in "'a"
+        for cell in re.split("[;\t]", written.removesuffix(",-1.5\n"))
+    )
 
 
 @pytest.mark.parametrize(("mark", "value"), [("point", 1234), ("comma", 1.234)])
@@ -176,4 +244,18 @@ def test_any_input_is_read_or_refused(content):
     with contextlib.suppress(InputError):
         table, _, _ = read(content)
         assert table.values.shape[0] == len(set(table.columns))
+        assert not np.isinf(table.values).any()
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["workbook", "Parquet"]),
+    st.integers(4, 5000),
+    st.binary(min_size=1, max_size=4),
+)
+def test_a_damaged_packed_file_is_read_or_refused(variant, place, damage):
+    content = VARIANTS[variant]
+    place = 4 + place % (len(content) - 4)
+    with contextlib.suppress(InputError, OverLimitError):
+        table, _, _ = read(content[:place] + damage + content[place + len(damage) :])
         assert not np.isinf(table.values).any()

@@ -1,6 +1,7 @@
 """Real services for tests: the installed command, on loopback, with a real Valkey."""
 
 import contextlib
+import json
 import os
 import socket
 import subprocess
@@ -13,16 +14,22 @@ import httpx
 import psutil
 import redis
 
+from riskagg_service.api import intake
 from riskagg_service.launcher.valkey import valkey_command
+from riskagg_service.limits import Limits
+from riskagg_worker.store.records import Terms
 
 RISKAGG = str(Path(sys.executable).with_name("riskagg"))
 PATIENCE_SECONDS = 90
+TERMS = Terms(retention_seconds=60, run_seconds=600, most_open_jobs=100)
 
 
 def environment(**settings):
     inherited = {
         name: value for name, value in os.environ.items() if not name.startswith("RISKAGG_")
     }
+    # With no keys file of the user's own in reach.
+    settings = {"data_dir": os.devnull} | settings
     return inherited | {f"RISKAGG_{name.upper()}": str(value) for name, value in settings.items()}
 
 
@@ -54,13 +61,23 @@ def started(command, **options):
     try:
         yield process
     finally:
-        if process.poll() is None:
-            family = [process, *process.children(recursive=True)]
-            process.terminate()
-            with contextlib.suppress(psutil.TimeoutExpired):
-                process.wait(30)
-            for member in alive(family):
-                member.kill()
+        stop(process)
+
+
+def stop(process):
+    if process.poll() is None:
+        family = [process, *process.children(recursive=True)]
+        process.terminate()
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(30)
+        for member in alive(family):
+            member.kill()
+
+
+def planned(request, contents=None, limits=None):
+    limits = limits or Limits()
+    draft = intake.parse_request(request["kind"], json.dumps(request).encode(), limits)
+    return intake.plan_job(draft, contents or {}, limits)
 
 
 @contextlib.contextmanager
@@ -97,10 +114,10 @@ class Api(httpx.Client):
         return {}
 
     def under_way(self, identifier):
-        eventually(lambda: self.job(identifier).get("progress", 0) > 0.05)
+        eventually(lambda: self.job(identifier).get("progress", 0) >= 0.05)
 
-    def ended(self, identifier):
-        eventually(lambda: self.job(identifier, wait=5).get("finished_at"))
+    def ended(self, identifier, seconds=PATIENCE_SECONDS):
+        eventually(lambda: self.job(identifier, wait=5).get("finished_at"), seconds)
         return eventually(lambda: self.job(identifier))
 
     def complete(self, request):

@@ -1,8 +1,14 @@
 """Keeping a lease alive while its chunk runs."""
 
 import logging
+import os
+import signal
 import threading
-from types import TracebackType
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import copy_context
+from traceback import walk_stack
+from types import FrameType, TracebackType
 from typing import Self
 
 from redis import RedisError
@@ -14,6 +20,9 @@ logger = logging.getLogger(__name__)
 # Each renewal also reports progress and learns of a cancellation, so it is far more frequent
 # than the lease alone would need.
 RENEWAL_SECONDS = 0.4
+INTERRUPT_SECONDS = 0.2
+# Celery has no use for this one, and by default it does nothing.
+INTERRUPT = signal.SIGURG
 
 
 class WorkWithdrawnError(Exception):
@@ -27,11 +36,13 @@ class LeaseKeeper:
         self._chunks = chunks
         self._lease = lease
         self._share_done = 0.0
-        self._withdrawn = False
+        self._withdrawn = self._is_interruptible = False
         self._finished = threading.Event()
 
     def __enter__(self) -> Self:
-        threading.Thread(target=self._renew_until_finished, name="lease", daemon=True).start()
+        threading.Thread(
+            target=copy_context().run, args=[self._keep], name="lease", daemon=True
+        ).start()
         return self
 
     def __exit__(
@@ -48,10 +59,30 @@ class LeaseKeeper:
         if self._withdrawn:
             raise WorkWithdrawnError
 
-    def _renew_until_finished(self) -> None:
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let a withdrawal stop pure work that is slow to report its progress."""
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(INTERRUPT, self._interrupt)
+            self._is_interruptible = True
+        try:
+            yield
+        finally:
+            self._is_interruptible = False
+
+    def _keep(self) -> None:
         while not self._withdrawn and not self._finished.wait(RENEWAL_SECONDS):
             try:
                 self._withdrawn = not self._chunks.renew(self._lease, self._share_done)
             except RedisError as error:
                 # Redis may be back before the lease lapses, so the work goes on.
                 logger.warning("Could not renew the lease on %s: %s", self._lease.ticket, error)
+        while not self._finished.wait(INTERRUPT_SECONDS):
+            if self._is_interruptible:
+                os.kill(os.getpid(), INTERRUPT)
+
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        # A module that is half imported would stay broken for the next job.
+        is_importing = any("importlib" in item.f_code.co_filename for item, _ in walk_stack(frame))
+        if self._withdrawn and self._is_interruptible and not is_importing:
+            raise WorkWithdrawnError

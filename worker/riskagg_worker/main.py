@@ -20,13 +20,14 @@ def run_worker(redis_url: str, processes: int, lease_seconds: float) -> int:
     """Work until a signal says to stop, and return the exit code."""
     app: Any = create_celery(redis_url)
     store = Store(Connection(redis_url))
-    runner = ChunkRunner(store, partial(publish, app), lease_seconds)
+    reconciler = Reconciler(app, store, processes)
+    runner = ChunkRunner(store, partial(publish, app), lease_seconds, reconciler.name)
 
     def run_chunk(job: str, stage: int, chunk: int, recovered: bool) -> None:
         runner.run(Ticket(job, stage, chunk), recovered)
 
     app.task(name=TASK_NAME)(run_chunk)
-    app.steps["consumer"].add(reconciler_step(Reconciler(app, store, processes)))
+    app.steps["consumer"].add(reconciler_step(reconciler))
     # With a receiver on this signal, Celery leaves logging as the caller set it up.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     # Celery's warning about root is meant for pickled messages, which this worker refuses.

@@ -6,6 +6,7 @@ them. Every worker sweeps; the sweep is atomic, so they need no leader.
 
 import contextlib
 import logging
+import os
 import socket
 import uuid
 from typing import Any
@@ -26,23 +27,38 @@ class Reconciler:
     def __init__(self, app: Celery, store: Store, slots: int) -> None:
         self._app = app
         self._chunks = store.chunks
-        self._name = f"{socket.gethostname()}/{uuid.uuid4().hex}"
+        self.name = f"{socket.gethostname()}/{uuid.uuid4().hex}"
         self._slots = slots
 
     def sweep(self) -> None:
         try:
-            self._chunks.heartbeat(self._name, self._slots, HEARTBEAT_LIFE_SECONDS)
+            self._chunks.heartbeat(self.name, self._slots, HEARTBEAT_LIFE_SECONDS)
+            self._give_up_on_dead_processes()
             tickets = self._chunks.reconcile(QUEUE_KEYS)
         except RedisError as error:
             logger.warning("Could not sweep for lost work: %s", error)
             return
         for ticket in tickets:
-            logger.warning("Publishing %s again", ticket)
+            logger.warning("Publishing %s again", ticket, extra={"fields": {"job_id": ticket.job}})
         publish(self._app, tickets, recovered=True)
+
+    def _give_up_on_dead_processes(self) -> None:
+        for holder in self._chunks.holders():
+            worker, _, process = holder.rpartition(" ")
+            if worker == self.name and not _is_running(int(process)):
+                self._chunks.lapse_leases(holder)
 
     def sign_off(self) -> None:
         with contextlib.suppress(RedisError):
-            self._chunks.sign_off(self._name, self._slots)
+            self._chunks.sign_off(self.name, self._slots)
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except OSError:
+        return False
+    return True
 
 
 def reconciler_step(reconciler: Reconciler) -> type[bootsteps.StartStopStep]:

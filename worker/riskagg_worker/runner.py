@@ -1,20 +1,26 @@
 """Running one ticket. Nothing here knows any job kind."""
 
+import contextlib
 import json
 import logging
+import os
+import re
+import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, TypeVar
 
 from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 
 from riskagg.analyses import ANALYSES
-from riskagg.analyses.base import SCENARIOS, Analysis, Part, Plan
+from riskagg.analyses.base import SCENARIOS, Analysis, Outcome, Part, Plan
+from riskagg.analyses.schema.provenance import Provenance
 from riskagg.errors import InputError
 from riskagg.numerics.threads import one_blas_thread
 from riskagg.version import __version__
 from riskagg_worker.lease_keeper import LeaseKeeper, WorkWithdrawnError
+from riskagg_worker.log_context import logging_with
 from riskagg_worker.store import Store
 from riskagg_worker.store.chunks import Handover, Lease
 from riskagg_worker.store.codec import decode_part
@@ -25,32 +31,43 @@ logger = logging.getLogger(__name__)
 
 # A resolved job keeps its interpolation tables, which its next chunk here need not build again.
 JOBS_KEPT_RESOLVED = 3
+# A job whose results find no room in Redis waits this long for some to be made.
+FULL_STORE_PATIENCE_SECONDS = 60.0
+FULL_STORE_PAUSE_SECONDS = 0.5
 
-
-class VersionChangedError(Exception):
-    """The job was planned by another version of the engine, whose chunks may differ."""
+Stored = TypeVar("Stored")
 
 
 class ChunkRunner:
+    """`worker` is the name under which this process's parent sends its heartbeat."""
+
     def __init__(
-        self, store: Store, publish: Callable[[Sequence[Ticket]], None], lease_seconds: float
+        self,
+        store: Store,
+        publish: Callable[[Sequence[Ticket]], None],
+        lease_seconds: float,
+        worker: str = "",
     ) -> None:
-        self._store = store
-        self._publish = publish
-        self._lease_seconds = lease_seconds
+        self._store, self._publish = store, publish
+        self._lease_seconds, self._worker = lease_seconds, worker
         self._analysis = lru_cache(JOBS_KEPT_RESOLVED)(self._resolve)
 
     def run(self, ticket: Ticket, recovered: bool) -> None:
-        try:
-            handover = self._store.chunks.claim(ticket, self._lease_seconds, out_of_turn=recovered)
-            self._publish(handover.tickets)
-            while handover.lease is not None:
-                handover = self._work_or_fail(handover.lease)
+        with logging_with(job_id=ticket.job):
+            try:
+                handover = self._claim(ticket, out_of_turn=recovered)
                 self._publish(handover.tickets)
-        except WorkWithdrawnError:
-            logger.info("Stopped %s, which is no longer wanted", ticket)
-        except RedisError as error:
-            logger.warning("Lost Redis during %s, which will be run again: %s", ticket, error)
+                while handover.lease is not None:
+                    handover = self._work_or_fail(handover.lease)
+                    self._publish(handover.tickets)
+            except WorkWithdrawnError:
+                logger.info("Stopped %s, which is no longer wanted", ticket)
+            except RedisError as error:
+                logger.warning("Lost Redis during %s, which will be run again: %s", ticket, error)
+
+    def _claim(self, ticket: Ticket, out_of_turn: bool) -> Handover:
+        holder = f"{self._worker} {os.getpid()}"
+        return self._store.chunks.claim(ticket, self._lease_seconds, out_of_turn, holder)
 
     def _work_or_fail(self, lease: Lease) -> Handover:
         try:
@@ -60,8 +77,10 @@ class ChunkRunner:
             failure = Failure("invalid_input", error.faults)
         except OutOfMemoryError:
             failure = Failure.saying("store_full", "Redis has no room for this job's results.")
-        except VersionChangedError as error:
-            failure = Failure.saying("version_changed", str(error))
+        except MemoryError:
+            failure = Failure.saying(
+                "over_limit", "This job needs more memory than its worker has."
+            )
         except (WorkWithdrawnError, RedisError):
             raise
         except Exception as error:
@@ -70,40 +89,62 @@ class ChunkRunner:
             message = f"The engine raised {type(error).__name__}. The worker's log has the details."
             failure = Failure.saying("internal", message)
         self._store.chunks.fail(lease.ticket, failure)
+        logger.info("%s failed: %s", lease.ticket.job, failure.cause)
         return Handover(None)
 
     def _work(self, lease: Lease, keeper: LeaseKeeper) -> Handover:
-        ticket = lease.ticket
-        analysis, plan = self._analysis(ticket.job), self._plan(ticket)
-        if ticket.chunk < plan.chunks:
-            part = analysis.run(plan, ticket.chunk, keeper.progress)
-            # The only part of a pass need not be stored, unless it is to be downloaded.
-            if plan.chunks > 1 or SCENARIOS in part.arrays:
-                return self._store.chunks.store_part(lease, plan, part)
-            step = analysis.combine(plan, [part])
-        else:
-            step = analysis.combine(plan, self._parts(ticket.job, plan))
+        ticket, chunks = lease.ticket, self._store.chunks
+        fields = self._open_job_fields(ticket.job, "stage", "chunks", "carried", "provenance")
+        if int(fields["stage"]) != ticket.stage:
+            raise WorkWithdrawnError
+        provenance = Provenance.model_validate_json(fields["provenance"], extra="ignore")
+        if provenance.engine_version != __version__:
+            return self._change_version(ticket, provenance)
+        plan = Plan(int(fields["chunks"]), ticket.stage, decode_part(fields["carried"]))
+        with keeper.interruptible():
+            step = self._compute(ticket, plan, keeper)
+        if isinstance(step, Part):
+            return _when_there_is_room(partial(chunks.store_part, lease, plan, step))
         if isinstance(step, Plan):
-            return self._start_pass(self._store.chunks.advance(ticket, step))
-        self._store.chunks.succeed(ticket, step)
+            return self._start_pass(chunks.advance(ticket, step))
+        _when_there_is_room(partial(chunks.succeed, ticket, step))
         logger.info("%s succeeded", ticket.job)
         return Handover(None)
+
+    def _compute(self, ticket: Ticket, plan: Plan, keeper: LeaseKeeper) -> Part | Plan | Outcome:
+        analysis = self._analysis(ticket.job)
+        if ticket.chunk == plan.chunks:
+            return analysis.combine(plan, self._parts(ticket.job, plan))
+        part = analysis.run(plan, ticket.chunk, keeper.progress)
+        # The only part of a pass need not be stored, unless it is to be downloaded.
+        return (
+            part if plan.chunks > 1 or SCENARIOS in part.arrays else analysis.combine(plan, [part])
+        )
+
+    def _change_version(self, ticket: Ticket, provenance: Provenance) -> Handover:
+        """Parts from two versions must not mix. The later version starts the job again."""
+        if _release(provenance.engine_version) > _release(__version__):
+            logger.warning(
+                "Leaving %s to a worker of version %s", ticket, provenance.engine_version
+            )
+            self._store.chunks.decline(ticket)
+            return Handover(None)
+        logger.warning("Restarting %s, from version %s", ticket.job, provenance.engine_version)
+        upgraded = provenance.model_copy(update={"engine_version": __version__}).model_dump_json()
+        plan = self._analysis(ticket.job).plan()
+        return self._start_pass(
+            _when_there_is_room(partial(self._store.chunks.restart, ticket, upgraded, plan))
+        )
 
     def _start_pass(self, tickets: Sequence[Ticket]) -> Handover:
         """Take the new pass's first chunk here, which spares it a trip through the queue."""
         if not tickets:
             return Handover(None)
-        claimed = self._store.chunks.claim(tickets[0], self._lease_seconds, out_of_turn=True)
+        claimed = self._claim(tickets[0], out_of_turn=True)
         return Handover(claimed.lease, [*tickets[1:], *claimed.tickets])
 
     def _resolve(self, job: str) -> Analysis[Any]:
-        fields = self._open_job_fields(job, "kind", "request", "inputs", "provenance")
-        planned_by = json.loads(fields["provenance"])["engine_version"]
-        if planned_by != __version__:
-            raise VersionChangedError(
-                f"The job was accepted by riskagg {planned_by} and reached a worker of "
-                f"{__version__}. Submit it again once all run the same version."
-            )
+        fields = self._open_job_fields(job, "kind", "request", "inputs")
         contents = {}
         for identifier, names in json.loads(fields["inputs"]).items():
             if (blobs := self._store.resources.blobs(names)) is None:
@@ -112,12 +153,6 @@ class ChunkRunner:
         analysis_type = ANALYSES[fields["kind"].decode()]
         request = analysis_type.request_type.model_validate_json(fields["request"])
         return analysis_type(request, decode_inputs(contents))
-
-    def _plan(self, ticket: Ticket) -> Plan:
-        fields = self._open_job_fields(ticket.job, "stage", "chunks", "carried")
-        if int(fields["stage"]) != ticket.stage:
-            raise WorkWithdrawnError
-        return Plan(int(fields["chunks"]), ticket.stage, decode_part(fields["carried"]))
 
     def _parts(self, job: str, plan: Plan) -> Iterator[Part]:
         for chunk in range(plan.chunks):
@@ -131,3 +166,16 @@ class ChunkRunner:
         if fields is None or None in fields.values():
             raise WorkWithdrawnError
         return fields
+
+
+def _when_there_is_room(store: Callable[[], Stored]) -> Stored:
+    deadline = time.monotonic() + FULL_STORE_PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(OutOfMemoryError):
+            return store()
+        time.sleep(FULL_STORE_PAUSE_SECONDS)
+    return store()
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]

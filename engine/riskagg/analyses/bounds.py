@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.schema.common import Identifier, Number, Request, Result, Schema
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import FactorList, build_margins
@@ -19,7 +19,7 @@ from riskagg.errors import InputError, Notice
 from riskagg.model import Model
 from riskagg.risk.factor_loss import FactorLoss
 from riskagg.risk.moment_checks import MomentChecks
-from riskagg.risk.rearrangement import var_bound
+from riskagg.risk.rearrangement import MOST_POINTS, MOST_VALUES, var_bound
 from riskagg.sampling.survey import overflow
 
 
@@ -100,6 +100,10 @@ class BoundsAnalysis(Analysis[BoundsRequest]):
         self._losses = [
             FactorLoss(margins[factor], payoffs) for factor, payoffs in portfolio.netted.items()
         ]
+
+    def cost(self) -> Cost:
+        values = min(MOST_VALUES, MOST_POINTS * len(self._losses))
+        return Cost(2e-6 * values * len(self._request.measures), 40 * values)
 
     def plan(self) -> Plan:
         return Plan(len(self._request.measures))

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import SCENARIOS, Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import SCENARIOS, Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.schema.common import (
     WHOLE,
     Number,
@@ -81,6 +81,9 @@ class SimulateAnalysis(Analysis[SimulateRequest]):
             model, request.recorded_seed, request.scenarios, range(model.dimension)
         )
         self._chunks = split_into_chunks(request.scenarios, VALUES_PER_CHUNK // model.dimension)
+
+    def cost(self) -> Cost:
+        return Cost.of_simulation(self._simulation.scenarios, len(self._names))
 
     def plan(self) -> Plan:
         return Plan(len(self._chunks))

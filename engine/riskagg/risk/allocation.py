@@ -27,6 +27,7 @@ POWERS = 3
 BAND_SCALE = 2.5
 WIDEST_BAND = 0.6
 FEWEST_IN_BAND = 8
+ATOM_CLEARANCE = 0.9
 # VaR must end up within this share of the half-width, for the regression not to extrapolate.
 FARTHEST_SHIFT = 0.75
 # The core is this share of the band. A gap of this many standard errors contradicts the regression.
@@ -54,7 +55,11 @@ class Band:
             return cls(centre, float(np.sort(np.abs(tail.losses - centre))[:FEWEST_IN_BAND][-1]))
         effective_count = growth * (tail.smaller_mass / tail.mass_error) ** 2
         share = min(WIDEST_BAND, BAND_SCALE * effective_count**-0.2)
-        return cls(centre, share * tail.smaller_mass * tail.sparsity)
+        half_width = share * tail.smaller_mass * tail.sparsity
+        # What makes up an atom says nothing of its neighbours, unless VaR may well lie on it.
+        clearance = ATOM_CLEARANCE * tail.distance_to_atom
+        is_apart = clearance > tail.value_at_risk.errors
+        return cls(centre, min(half_width, clearance) if is_apart else half_width)
 
     @property
     def lowest(self) -> float:
@@ -64,7 +69,8 @@ class Band:
         shift = abs(float(tail.value_at_risk.values) - self.centre)
         ideal = Band.around(tail, 1).half_width
         is_near = shift <= FARTHEST_SHIFT * self.half_width + self._rounding
-        return is_near and ideal / 2 <= self.half_width <= 2 * ideal
+        is_clear = shift + self.half_width < tail.distance_to_atom
+        return is_near and is_clear and ideal / 2 <= self.half_width <= 2 * ideal
 
     def sums(self, terms: Array, losses: Array, weights: Array) -> Array:
         """Return sums by group: over the band by power of the offset, then over its core, and

@@ -20,6 +20,8 @@ DENSITY_SCENARIOS = 32
 # Losses this close, relatively, are one atom: they are the same amounts added in another order.
 ROUNDING = 1e-12
 
+# An atom counts as one from this share of the tail.
+ATOM_SHARE = 0.05
 MOST_SAMPLE_GROUPS = 4096
 EVERYTHING = (-math.inf, math.inf)
 
@@ -120,6 +122,16 @@ class Tail:
     def effective_count(self) -> float:
         """Return how many plain scenarios beyond the level these are worth."""
         return self.smaller_mass * (self.gain if self.is_weighted else 1)
+
+    @cached_property
+    def distance_to_atom(self) -> float:
+        """Return how far from VaR the nearest other atom is, among the losses at hand."""
+        losses, starts, sizes = np.unique(self.losses, return_index=True, return_counts=True)
+        is_atom = (sizes > 1) & (
+            np.add.reduceat(self.weights, starts) > ATOM_SHARE * self.smaller_mass
+        )
+        distances = np.abs(losses[is_atom] - self._threshold)
+        return float(distances[distances > ROUNDING * abs(self._threshold)].min(initial=math.inf))
 
     def next_bracket(self) -> tuple[float, float]:
         """Return a range that holds the VaR of any longer run, all but surely."""

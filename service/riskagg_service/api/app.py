@@ -17,7 +17,7 @@ from riskagg_service.api.problems import install_handlers
 from riskagg_service.api.routes import datasets, health, jobs, models, submit
 
 DESCRIPTION = (
-    "Fit margins and copulas to market data, and turn them into VaR and ES. Each analysis is a "
+    "Fit margins and copulas, and turn them into VaR, ES and capital. Each analysis is a "
     "job: post it, then poll it, or add the header `Prefer: wait=30` to get the result in one call."
 )
 
@@ -43,7 +43,7 @@ def create_app(backend: Backend | None) -> FastAPI:
     app.state.backend = backend
     install_handlers(app)
     for module in (submit, jobs, datasets, models):
-        app.include_router(module.router, responses=problems(422, 503))
+        app.include_router(module.router, responses=problems(401, 403, 422, 503))
     app.include_router(health.router)
     app.openapi = cache(partial(build_openapi, app))  # type: ignore[method-assign]
     # Making the document runs the examples. FastAPI's own route would do that on the event loop.

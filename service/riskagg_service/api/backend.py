@@ -5,21 +5,30 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
+from riskagg_service.api.access import Gate
+from riskagg_service.api.metrics import Metrics
 from riskagg_service.api.waiting import JobWaiter
 from riskagg_service.settings import Settings
 from riskagg_worker.delivery import create_celery, publish
 from riskagg_worker.store import Store
+from riskagg_worker.store.chunks import ChunkStore
 from riskagg_worker.store.connection import Connection
-from riskagg_worker.store.records import Ticket
+from riskagg_worker.store.records import Terms, Ticket
 
 
 class Backend:
     """Nothing connects until it is used, so the API starts before Redis does."""
 
-    def __init__(self, settings: Settings, redis_url: str) -> None:
-        self.settings = settings
-        self.store = Store(Connection(redis_url))
-        self.waiter = JobWaiter(redis_url, self.store.jobs)
+    def __init__(self, settings: Settings, redis_url: str, is_exposed: bool) -> None:
+        self.limits = settings.limits
+        self.terms = Terms(
+            settings.job_retention_seconds, settings.max_run_seconds, settings.max_queued_jobs
+        )
+        self.gate = Gate(settings, is_exposed)
+        self.connection = Connection(redis_url)
+        self.chunks = ChunkStore(self.connection)
+        self.metrics = Metrics(self.chunks)
+        self.waiter = JobWaiter(redis_url)
         self._celery = create_celery(redis_url)
 
     def publish(self, tickets: Sequence[Ticket]) -> None:
@@ -34,21 +43,25 @@ async def _backend(request: Request) -> Backend:
 Shared = Annotated[Backend, Depends(_backend)]
 
 
-async def _body(request: Request, backend: Shared) -> bytes:
-    """Read the body raw: FastAPI would parse it on the event loop."""
-    limit = backend.settings.max_body_bytes
-    too_large = HTTPException(
-        413, f"The body is over the limit of {limit:,} bytes (max_body_bytes)."
-    )
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise too_large
+async def _callers_store(request: Request, backend: Shared) -> Store:
+    request.state.caller = backend.gate.caller(request)
+    return Store(backend.connection, request.state.caller)
+
+
+# Routes reach jobs, datasets and models only through this, and so only their caller's.
+CallersStore = Annotated[Store, Depends(_callers_store)]
+
+
+async def _body(request: Request, backend: Shared, _: CallersStore) -> bytes:
+    """Read the body raw, once the caller is known: FastAPI would parse it on the event loop."""
+    declared = int(request.headers.get("content-length", 0))
+    backend.limits.require("max_body_bytes", declared, "The body has {} bytes")
     if request.headers.get("content-encoding", "identity") != "identity":
         raise HTTPException(415, "Send the body uncompressed, with no Content-Encoding.")
     pieces, size = [], 0
     async for piece in request.stream():
         size += len(piece)
-        if size > limit:
-            raise too_large
+        backend.limits.require("max_body_bytes", size, "The body has at least {} bytes")
         pieces.append(piece)
     return b"".join(pieces)
 

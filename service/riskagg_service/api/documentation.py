@@ -21,11 +21,14 @@ FILE = {"type": "string", "format": "binary"}
 
 _PROBLEMS = {
     400: "The body cannot be parsed.",
+    401: "The service has API keys, and the request has no valid one.",
+    403: "The service has no keys, and the request comes from another site's web page.",
     404: "There is nothing with this id.",
     409: "The job's status does not allow this.",
     413: "The body is too large.",
     415: "The body is compressed.",
     422: "The request is refused. `errors` says where and why.",
+    429: "The caller has too many jobs queued. See `Retry-After`.",
     503: "The service cannot take work now. See `Retry-After`.",
 }
 _PROBLEM_EXAMPLE = {
@@ -95,7 +98,12 @@ def build_openapi(app: FastAPI) -> dict[str, Any]:
         schema_generator=_WithoutFieldTitles,
     )
     schemas["$defs"]["Problem"]["examples"] = [_PROBLEM_EXAMPLE]
-    document["components"] = {"schemas": schemas["$defs"]}
+    document["components"] = {
+        "schemas": schemas["$defs"],
+        "securitySchemes": {"ApiKey": {"type": "http", "scheme": "bearer"}},
+    }
+    # A service with no keys needs none.
+    document["security"] = [{"ApiKey": []}, {}]
     for kind in ANALYSES:
         responses = document["paths"][f"/v1/{kind}"]["post"]["responses"]
         for status, job in example_jobs(kind).items():

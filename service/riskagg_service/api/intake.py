@@ -17,6 +17,8 @@ from riskagg.analyses.schema.model import ModelSpec
 from riskagg.analyses.schema.parsing import load_json, validate
 from riskagg.analyses.schema.provenance import Provenance
 from riskagg_service.api.resource_views import CreatedModel
+from riskagg_service.documents import load_document
+from riskagg_service.limits import Limits
 from riskagg_service.tables.options import ReadOptions
 from riskagg_service.tables.reader import read_table
 from riskagg_worker.store.codec import decode_table, encode_table
@@ -34,24 +36,30 @@ class Draft:
     references: list[Reference]
 
 
-def parse_request(kind: str, body: bytes) -> Draft:
-    request = validate(ANALYSES[kind].request_type, load_json(body))
+def parse_request(kind: str, body: bytes, limits: Limits) -> Draft:
+    request = validate(ANALYSES[kind].request_type, load_document(body, limits))
     as_sent = request.canonical_json()
     seeded = request.with_seed()
     as_run = as_sent if seeded is request else seeded.canonical_json()
     return Draft(kind, as_run, hashlib.sha256(as_sent).hexdigest(), list(references(request)))
 
 
-def plan_job(draft: Draft, contents: Mapping[str, Blobs]) -> NewJob:
+def plan_job(draft: Draft, contents: Mapping[str, Blobs], limits: Limits) -> NewJob:
     analysis_type = ANALYSES[draft.kind]
     request = analysis_type.request_type.model_validate_json(draft.request)
-    plan = analysis_type(request, decode_inputs(contents)).plan()
+    analysis = analysis_type(request, decode_inputs(contents))
+    cost = analysis.cost()
+    limits.require("max_work_seconds", cost.seconds, "This job would take about {} s of one core")
+    limits.require(
+        "max_job_memory_bytes", cost.bytes, "This job would take about {} bytes in a process"
+    )
+    plan = analysis.plan()
     provenance = Provenance.of(request, draft.request).model_dump_json()
     return NewJob(draft.kind, draft.request, draft.fingerprint, provenance, list(contents), plan)
 
 
-def model_references(body: bytes) -> list[Reference]:
-    return list(references(validate(ModelSpec, load_json(body))))
+def model_references(body: bytes, limits: Limits) -> list[Reference]:
+    return list(references(validate(ModelSpec, load_document(body, limits))))
 
 
 def parse_model(body: bytes, contents: Mapping[str, Blobs]) -> tuple[Resource, CreatedModel]:
@@ -62,8 +70,8 @@ def parse_model(body: bytes, contents: Mapping[str, Blobs]) -> tuple[Resource, C
     return resource, CreatedModel(id=resource.id, warnings=warnings, **resource.summary)
 
 
-def parse_dataset(content: bytes, options: ReadOptions) -> Resource:
-    table, reading, notices = read_table(content, options)
+def parse_dataset(content: bytes, options: ReadOptions, limits: Limits) -> Resource:
+    table, reading, notices = read_table(content, options, limits)
     summary = {
         "columns": table.columns,
         "row_count": table.row_count,

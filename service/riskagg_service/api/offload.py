@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
-from anyio import to_process, to_thread
+from anyio import BrokenWorkerProcess, to_process, to_thread
+
+from riskagg.errors import InputError
 
 Arguments = TypeVarTuple("Arguments")
 Value = TypeVar("Value")
@@ -19,4 +21,9 @@ async def offload(
     """Run `function` on input of `size` bytes: in a thread if small, else in a helper process."""
     if size < PROCESS_FROM_BYTES:
         return await to_thread.run_sync(function, *arguments)
-    return await to_process.run_sync(function, *arguments, cancellable=True)
+    try:
+        return await to_process.run_sync(function, *arguments, cancellable=True)
+    except BrokenWorkerProcess:
+        raise InputError(
+            "Reading this ended the helper process. It may be damaged, or too large for the memory."
+        ) from None

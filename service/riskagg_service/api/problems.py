@@ -15,7 +15,9 @@ from starlette.requests import ClientDisconnect
 from riskagg.analyses.schema.common import Schema
 from riskagg.analyses.schema.parsing import MalformedJsonError
 from riskagg.errors import Fault, InputError
+from riskagg_service.limits import OverLimitError
 from riskagg_worker.store.connection import UnknownFormatError
+from riskagg_worker.store.jobs import TooManyJobsError
 from riskagg_worker.store.records import Failure, FailureCause
 
 logger = logging.getLogger(__name__)
@@ -30,8 +32,10 @@ _FAILURE_STATUSES: dict[FailureCause, int] = {
     "worker_lost": 500,
     "store_full": 507,
     "version_changed": 409,
+    "over_limit": 422,
     "internal": 500,
 }
+_LIMIT_STATUSES = {"max_body_bytes": 413, "max_unpacked_bytes": 413, "max_json_depth": 400}
 
 
 class ProblemEntry(Schema):
@@ -75,13 +79,16 @@ def not_found(kind: str, identifier: str) -> HTTPException:
 
 def install_handlers(app: FastAPI) -> None:
     expected = (InputError, RequestValidationError, HTTPException, RedisError, UnknownFormatError)
-    for kind in (*expected, ClientDisconnect, Exception):
+    for kind in (*expected, OverLimitError, TooManyJobsError, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _respond)
 
 
 async def _respond(request: Request, error: Exception) -> Response:
     if isinstance(error, InputError):
         return _response(400 if isinstance(error, MalformedJsonError) else 422, error.faults)
+    if isinstance(error, OverLimitError):
+        setting, pointer, message = error.args
+        return _response(_LIMIT_STATUSES.get(setting, 422), [Fault(pointer, message)])
     if isinstance(error, RequestValidationError):
         messages = (
             f"{item['loc'][-1]} ({item['loc'][0]}): {item['msg']}." for item in error.errors()
@@ -94,6 +101,12 @@ async def _respond(request: Request, error: Exception) -> Response:
 def _describe(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
     if isinstance(error, HTTPException):
         return error.status_code, error.detail, error.headers
+    if isinstance(error, TooManyJobsError):
+        return (
+            429,
+            f"You have {error} jobs queued or running, which is the limit (max_queued_jobs).",
+            RETRY_SOON,
+        )
     if isinstance(error, OutOfMemoryError):
         return (
             503,

@@ -7,6 +7,8 @@ import uvicorn
 
 from riskagg_service.api.app import create_app
 from riskagg_service.api.backend import Backend
+from riskagg_service.api.observing import Observer
+from riskagg_service.launcher.listening import is_exposed
 from riskagg_service.settings import Settings
 
 SHUTDOWN_SECONDS = 5
@@ -17,8 +19,9 @@ KEEP_ALIVE_SECONDS = 75
 class _Server(uvicorn.Server):
     def __init__(self, backend: Backend) -> None:
         config = uvicorn.Config(
-            create_app(backend),
+            Observer(create_app(backend), backend.metrics),
             log_config=None,
+            access_log=False,
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             timeout_keep_alive=KEEP_ALIVE_SECONDS,
         )
@@ -33,4 +36,4 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, redis_url: str, listener: socket.socket) -> None:
-    _Server(Backend(settings, redis_url)).run(sockets=[listener])
+    _Server(Backend(settings, redis_url, is_exposed(listener))).run(sockets=[listener])

@@ -29,9 +29,8 @@ def preferred_wait(prefer: str | None) -> float:
 class JobWaiter:
     """One subscription to the store's announcements serves every waiting request."""
 
-    def __init__(self, redis_url: str, jobs: JobStore) -> None:
+    def __init__(self, redis_url: str) -> None:
         self._redis_url = redis_url
-        self._jobs = jobs
         self._waiting: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
         self._closing = False
 
@@ -45,7 +44,7 @@ class JobWaiter:
         """Let waiting requests answer, so that they do not hold up a shutdown."""
         self._closing = True
 
-    async def wait(self, job: str, seconds: float) -> JobRecord | None:
+    async def wait(self, jobs: JobStore, job: str, seconds: float) -> JobRecord | None:
         """Return the job once it has ended, or as it stands after `seconds`."""
         clock = asyncio.get_running_loop().time
         deadline = clock() + seconds
@@ -54,7 +53,7 @@ class JobWaiter:
         try:
             while True:
                 announced.clear()
-                record = await run_sync(self._jobs.read, job)
+                record = await run_sync(jobs.read, job)
                 if record is None or record.ended or self._closing or clock() >= deadline:
                     return record
                 with contextlib.suppress(TimeoutError):

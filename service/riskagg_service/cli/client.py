@@ -28,16 +28,19 @@ def problem_text(problem: dict[str, Any]) -> str:
 
 
 class ServiceClient:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, key: str | None) -> None:
         try:
             address = httpx.URL(url)
         except httpx.InvalidURL as error:
             raise RunError(ExitCode.REFUSED, f"--url is not a URL: {error}") from None
         if address.scheme not in ("http", "https"):
             raise RunError(ExitCode.REFUSED, "--url must start with http:// or https://")
+        if key and not (key.strip().isascii() and key.strip().isprintable()):
+            raise RunError(ExitCode.REFUSED, "RISKAGG_API_KEY must hold the key alone.")
         # A proxy from the environment cannot reach this machine's loopback.
         self._http = httpx.Client(
             base_url=address,
+            headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
             timeout=httpx.Timeout(120, connect=5),
             trust_env=address.host not in LOOPBACK_HOSTS,
         )

@@ -5,17 +5,29 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
+from riskagg_service.cli import keys
+from riskagg_service.cli.options import (
+    AllowUnauthenticated,
+    DataDir,
+    Host,
+    KeysFile,
+    Port,
+    RedisUrl,
+    Workers,
+    load_settings,
+    required_redis_url,
+)
 from riskagg_service.launcher.errors import StartupError
 from riskagg_service.launcher.listening import listener_url, open_listener
 from riskagg_service.launcher.serve import ANNOUNCEMENT
 from riskagg_service.launcher.serve import serve as serve_all
-from riskagg_service.logs import configure_logging
-from riskagg_service.settings import ENVIRONMENT_PREFIX, Settings
+
+# A key is no flag, which other users of the machine could read.
+KEY_VARIABLE = "RISKAGG_API_KEY"
 
 app = typer.Typer(
     help="Risk aggregation with copulas. Settings are also RISKAGG_* variables.",
@@ -25,10 +37,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-Host = Annotated[str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")]
-Port = Annotated[int | None, typer.Option(help="Port to listen on; 0 picks one. Default: 8000.")]
-Workers = Annotated[int | None, typer.Option(help="Compute processes. Default: one per core.")]
-RedisUrl = Annotated[str | None, typer.Option(help="A redis://, rediss:// or unix:// URL.")]
+app.add_typer(keys.app, name="key")
 
 
 @app.command()
@@ -36,17 +45,20 @@ def serve(
     host: Host = None,
     port: Port = None,
     workers: Workers = None,
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(
-            help="Where the embedded store keeps its data. Default: ~/.local/share/riskagg."
-        ),
-    ] = None,
+    data_dir: DataDir = None,
     redis_url: RedisUrl = None,
+    keys_file: KeysFile = None,
+    allow_unauthenticated: AllowUnauthenticated = False,
 ) -> None:
     """Start the API, the workers and, without --redis-url, an embedded Valkey server."""
-    settings = _settings(
-        host=host, port=port, workers=workers, data_dir=data_dir, redis_url=redis_url
+    settings = load_settings(
+        host=host,
+        port=port,
+        workers=workers,
+        data_dir=data_dir,
+        redis_url=redis_url,
+        keys_file=keys_file,
+        allow_unauthenticated=allow_unauthenticated,
     )
     with _startup_errors():
         serve_all(settings)
@@ -57,17 +69,25 @@ def api(
     host: Host = None,
     port: Port = None,
     redis_url: RedisUrl = None,
+    keys_file: KeysFile = None,
+    allow_unauthenticated: AllowUnauthenticated = False,
     listener: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, on a shared Redis."""
     from riskagg_service.api.server import run_api
 
-    settings = _settings(host=host, port=port, redis_url=redis_url)
-    url = _required_redis_url(settings)
+    settings = load_settings(
+        host=host,
+        port=port,
+        redis_url=redis_url,
+        keys_file=keys_file,
+        allow_unauthenticated=allow_unauthenticated,
+    )
+    url = required_redis_url(settings)
     if listener is not None:
         run_api(settings, url, socket.socket(fileno=listener))
         return
-    with _startup_errors(), open_listener(settings.host, settings.port) as opened:
+    with _startup_errors(), open_listener(settings) as opened:
         print(ANNOUNCEMENT + listener_url(opened), flush=True)
         run_api(settings, url, opened)
 
@@ -77,8 +97,8 @@ def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
     """Run compute processes alone, on a shared Redis."""
     from riskagg_worker.main import run_worker
 
-    settings = _settings(workers=workers, redis_url=redis_url)
-    url = _required_redis_url(settings)
+    settings = load_settings(workers=workers, redis_url=redis_url)
+    url = required_redis_url(settings)
     raise typer.Exit(run_worker(url, settings.workers, settings.lease_seconds))
 
 
@@ -96,7 +116,9 @@ def run(
     ] = None,
     url: Annotated[
         str | None,
-        typer.Option(envvar="RISKAGG_URL", help="A running service. Default: a private one."),
+        typer.Option(
+            envvar="RISKAGG_URL", help="A running service, with any key in RISKAGG_API_KEY."
+        ),
     ] = None,
     output: Annotated[
         Path | None,
@@ -108,7 +130,18 @@ def run(
     from riskagg_service.cli.run import Invocation, run_job
 
     raise typer.Exit(
-        run_job(Invocation(kind, request, data or [], read or [], url, output, as_json))
+        run_job(
+            Invocation(
+                kind,
+                request,
+                data or [],
+                read or [],
+                url,
+                os.environ.get(KEY_VARIABLE),
+                output,
+                as_json,
+            )
+        )
     )
 
 
@@ -121,8 +154,8 @@ def check(
     """Exit 0 if this host's API is alive, and 1 if not. It reads the same variables as the API."""
     from riskagg_service.cli.check import api_trouble, worker_trouble
 
-    settings = _settings()
-    trouble = worker_trouble(_required_redis_url(settings)) if worker else api_trouble(settings)
+    settings = load_settings()
+    trouble = worker_trouble(required_redis_url(settings)) if worker else api_trouble(settings)
     typer.echo(trouble or "ok")
     raise typer.Exit(1 if trouble else 0)
 
@@ -142,30 +175,6 @@ def _options(
     ] = False,
 ) -> None:
     """Hold the flags that come before a command."""
-
-
-def _settings(**flags: Any) -> Settings:
-    try:
-        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
-    except ValidationError as error:
-        for details in error.errors():
-            name = str(details["loc"][0])
-            typer.echo(
-                f"Bad setting {name} ({ENVIRONMENT_PREFIX}{name.upper()}): {details['msg']}",
-                err=True,
-            )
-        raise typer.Exit(2) from None
-    configure_logging(settings.log_level)
-    return settings
-
-
-def _required_redis_url(settings: Settings) -> str:
-    if settings.redis_url is None:
-        typer.echo(
-            "This role needs a shared Redis: give --redis-url or RISKAGG_REDIS_URL.", err=True
-        )
-        raise typer.Exit(2)
-    return settings.redis_url.get_secret_value()
 
 
 @contextmanager

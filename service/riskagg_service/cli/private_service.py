@@ -17,7 +17,9 @@ SHUTDOWN_SECONDS = 25.0
 @contextmanager
 def private_service() -> Iterator[str]:
     """Yield the service's URL. Its socket accepts at once, and answers when the API has loaded."""
-    environment = dict(os.environ, RISKAGG_REDIS_URL="", RISKAGG_LOG_LEVEL="error")
+    environment = dict(
+        os.environ, RISKAGG_REDIS_URL="", RISKAGG_KEYS_FILE="", RISKAGG_LOG_LEVEL="error"
+    )
     with tempfile.TemporaryDirectory(prefix="riskagg-run-") as folder:
         command = riskagg_command(
             "serve", "--host", "127.0.0.1", "--port", "0", "--data-dir", folder

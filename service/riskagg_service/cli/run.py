@@ -35,6 +35,7 @@ class Invocation:
     data: Sequence[Path]
     read: Sequence[str]
     url: str | None
+    key: str | None
     output: Path | None
     as_json: bool
 
@@ -70,7 +71,7 @@ def _run(invocation: Invocation) -> None:
     if invocation.output is not None:
         check_output(invocation.output, invocation.kind)
     with nullcontext(invocation.url) if invocation.url else private_service() as url:
-        client = ServiceClient(url)
+        client = ServiceClient(url, invocation.key)
         _upload(client, files, options, request)
         job = _wait(client, client.submit(invocation.kind, json.dumps(request).encode()))
         _report(job, invocation.as_json)

@@ -21,7 +21,7 @@ STORE_SHUTDOWN_SECONDS = 5.0
 def serve(settings: Settings) -> None:
     supervisor = Supervisor()
     with ExitStack() as stack:
-        listener = stack.enter_context(open_listener(settings.host, settings.port))
+        listener = stack.enter_context(open_listener(settings))
         store: list[Child] = []
         if settings.redis_url is None:
             valkey = stack.enter_context(embedded_valkey(settings.data_dir))

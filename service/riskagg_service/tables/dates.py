@@ -8,6 +8,7 @@ import numpy as np
 
 from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
+from riskagg_service.tables.numbers import narrow
 from riskagg_service.tables.options import DateOrder
 
 # A two-digit year from here up is in the 1900s, as in POSIX.
@@ -21,6 +22,11 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), start=1)
     for spelling in (name, name[:3], name[:4])
 }
+# The year before the first of each Japanese era.
+_ERAS = {"S": 1925, "昭和": 1925, "H": 1988, "平成": 1988, "R": 2018, "令和": 2018}
+# Excel's day 0. The first is right from March 1900, after a leap day that never was.
+_EPOCHS = {"excel_1900": date(1899, 12, 30), "excel_1904": date(1904, 1, 1)}
+_DAY_COUNT = re.compile(r"(\d{3,5})(?:[.,]\d*)?", re.ASCII)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?)?"
 _NAME = r"(?P<month>[a-z]{3,9})\.?"
@@ -32,6 +38,8 @@ _SPELLINGS = [
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
         r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+        r"(?P<era>[SHR]|昭和|平成|令和)(?P<year>\d\d?|元)[./年](?P<month>\d\d?)[./月](?P<day>\d\d?)日?",
+        r"(?P<year>\d{4})年(?P<month>\d\d?)月",
         r"(?P<year>\d{4})[-/M](?P<month>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])",
         r"(?P<month>\d\d?)/(?P<year>\d{4})",
@@ -47,9 +55,13 @@ Fields = dict[str, str]
 
 def date_fields(cell: str) -> Fields | None:
     """Return the parts of a date, or None where the cell is not written as one."""
+    cell = cell if cell.isascii() else narrow(cell)
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(cell):
             fields = match.groupdict()
+            if "era" in fields:
+                year = _ERAS[fields["era"].upper()] + int(fields["year"].replace("元", "1"))
+                return fields | {"year": str(year)}
             if fields.get("month", "").isalpha():
                 month = _MONTHS.get(fields["month"].lower())
                 return None if month is None else fields | {"month": month}
@@ -61,10 +73,15 @@ def read_dates(
     name: str, cells: Sequence[str], rows: Sequence[int], order: DateOrder | None
 ) -> tuple[Array, DateOrder | None, list[Notice]]:
     """Read one column. The order returned is that of all-digit dates that needed one."""
+    if order in _EPOCHS:
+        return _read_day_counts(name, cells, rows, _EPOCHS[order]), order, []
     parsed = []
     for cell, row in zip(cells, rows, strict=True):
         if (fields := date_fields(cell)) is None:
-            raise _not_a_date(name, cell, row, "Write it as 2024-01-31, or set date_column.")
+            advice = "Write it as 2024-01-31, or set date_column."
+            if _DAY_COUNT.fullmatch(cell):
+                advice = "If it is Excel's count of days, set date_order to excel_1900."
+            raise _not_a_date(name, cell, row, advice)
         parsed.append(fields)
     order = order or _detect_order(name, parsed)
     dates = []
@@ -83,6 +100,16 @@ def read_dates(
         message = f"Two-digit years were read as {min(dates).year} to {max(dates).year}."
         notices.append(Notice("two_digit_years", message))
     return np.array(dates, dtype="datetime64[D]"), order, notices
+
+
+def _read_day_counts(name: str, cells: Sequence[str], rows: Sequence[int], epoch: date) -> Array:
+    days = []
+    for cell, row in zip(cells, rows, strict=True):
+        if (match := _DAY_COUNT.fullmatch(cell)) is None:
+            raise _not_a_date(name, cell, row, "date_order says that dates are counts of days.")
+        days.append(int(match[1]))
+    result: Array = np.datetime64(epoch, "D") + np.array(days)
+    return result
 
 
 def _detect_order(name: str, parsed: Sequence[Fields]) -> DateOrder | None:

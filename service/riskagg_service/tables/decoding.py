@@ -14,9 +14,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel 97-2003 workbook",
-    b"PAR1": "a Parquet file",
+    b"\xd0\xcf\x11\xe0": "an Excel 97-2003 workbook, or one with a password",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF document",
 }
@@ -29,7 +27,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str, list[Notice]
     """Return the text, the encoding that was used, and a warning if that was a guess."""
     for signature, description in _OTHER_FORMATS.items():
         if content.startswith(signature):
-            raise InputError(f"This is {description}. Save the table as CSV, and upload that.")
+            raise InputError(
+                f"This is {description}. Save the table as CSV or xlsx, and upload that."
+            )
     encoding = encoding or _marked_encoding(content)
     if encoding is not None:
         return _decode_as(content, encoding), encoding, []

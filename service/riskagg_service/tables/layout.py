@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from riskagg.errors import InputError, Notice
+from riskagg_service.limits import Limits
 from riskagg_service.tables.dates import date_fields
 from riskagg_service.tables.numbers import is_gap, is_number
 from riskagg_service.tables.splitting import Row
@@ -21,11 +23,20 @@ class Layout:
     notices: list[Notice]
 
 
-def find_layout(rows: Sequence[Row], header_row: int | None) -> Layout:
+def find_layout(
+    rows: Sequence[Row], header_row: int | None, first_row: int | None, limits: Limits
+) -> Layout:
     if not rows:
         raise InputError("The file is empty.")
-    start = _detect_header(rows) if header_row is None else _place_of(rows, header_row)
+    start = _detect_header(rows, first_row) if header_row is None else _place_of(rows, header_row)
     header, below = rows[start], rows[start + 1 :]
+    limits.require("max_cells", len(header.cells) * len(below), "The table has {} cells")
+    between = list(takewhile(lambda row: row.number < (first_row or 0), below))
+    # A report that was printed in pages repeats its header on each.
+    repeats = [
+        row for row in below[len(between) :] if row.cells == header.cells and not _has_values(row)
+    ]
+    below = [row for row in below[len(between) :] if not repeats or row.cells != header.cells]
     end = len(below)
     while end and _is_note(below[end - 1], below[0]):
         end -= 1
@@ -35,6 +46,7 @@ def find_layout(rows: Sequence[Row], header_row: int | None) -> Layout:
             f"file, or set delimiter or header_row."
         )
     notices = _skipped(rows[:start], "above the header") + _skipped(below[end:], "below the table")
+    notices += _skipped(between, "below the header") + _skipped(repeats, "that repeat the header")
     return Layout(header, [_fitted(row, header) for row in below[:end]], notices)
 
 
@@ -57,7 +69,7 @@ def _place_of(rows: Sequence[Row], number: int) -> int:
     raise InputError(f"header_row is {number}, and that row is empty or past the end of the file.")
 
 
-def _detect_header(rows: Sequence[Row]) -> int:
+def _detect_header(rows: Sequence[Row], first_row: int | None) -> int:
     """Take the first row that names the columns in use. Titles fill fewer cells."""
     used = _columns_in_use(rows[:SNIFFED_ROWS])
     full = [place for place, row in enumerate(rows[:SNIFFED_ROWS]) if _fills(row, used)]
@@ -67,9 +79,12 @@ def _detect_header(rows: Sequence[Row]) -> int:
     while place + 2 < len(rows) and _is_second_header(rows[place + 1], rows[place + 2 :], used):
         apart = rows[place + 1].number > rows[place].number + 1
         if len(used) > NARROW_TABLE and not apart and not _is_caption(rows[place]):
+            if first_row is not None or rows[place].cells == rows[place + 1].cells:
+                break
             raise InputError(
                 f"Rows {rows[place].number} and {rows[place + 1].number} could both be the header. "
-                f"Set header_row to the last row above the numbers, or remove one."
+                "Set header_row to the one with the names, and first_row to the first "
+                "with numbers."
             )
         place += 1
     _require_names(rows[place], rows[place + 1 : place + 2])

@@ -17,6 +17,10 @@ GAPS = frozenset(_GAP_WORDS + _GAP_MARKS)
 
 # Spaces of several widths, and the Swiss apostrophe, group digits under either decimal mark.
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
+# Japanese keyboards type ASCII at full width, and accounts there mark a negative with a triangle.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys(
+    map(ord, "▲△"), ord("-")
+)
 _NOT_PLAIN = re.compile(r"[^0-9eE+.\-]")
 
 
@@ -38,11 +42,16 @@ _TRANSLATIONS = {
 }
 
 
+def narrow(cell: str) -> str:
+    return cell.translate(_FULL_WIDTH)
+
+
 def is_gap(cell: str) -> bool:
     return cell.lower() in GAPS
 
 
 def is_number(cell: str) -> bool:
+    cell = cell if cell.isascii() else narrow(cell)
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
@@ -81,9 +90,9 @@ def read_numbers(name: str, cells: Sequence[str], rows: Sequence[int], mark: Dec
 
 def _read_plain(cells: Sequence[str]) -> Array | None:
     """Read machine-written numbers quickly. `float` alone would also take `inf` and `1_000`."""
-    if not _NOT_PLAIN.search("".join(cells)):
+    if not _NOT_PLAIN.search("".join(cell for cell in cells if not is_gap(cell))):
         with contextlib.suppress(ValueError):
-            return np.array([np.nan if cell in GAPS else float(cell) for cell in cells])
+            return np.array([np.nan if is_gap(cell) else float(cell) for cell in cells])
     return None
 
 
@@ -97,7 +106,7 @@ def _read_cell(name: str, cell: str, row: int, mark: Decimal) -> float:
     advice = (
         f"The file was read with a decimal {mark}: write all numbers alike, or set decimal."
         if is_number(cell)
-        else "Correct it, or empty the cell to make it a gap."
+        else "Correct it, or set text_cells to gap."
     )
     raise InputError(
         f"Row {row} of column '{name}' holds '{cell[:40]}', which is not a number. {advice}"

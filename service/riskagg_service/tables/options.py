@@ -8,7 +8,7 @@ from riskagg.analyses.schema.common import Schema
 
 Delimiter = Literal["comma", "semicolon", "tab", "pipe"]
 Decimal = Literal["point", "comma"]
-DateOrder = Literal["ymd", "dmy", "mdy"]
+DateOrder = Literal["ymd", "dmy", "mdy", "excel_1900", "excel_1904"]
 
 DELIMITERS: dict[Delimiter, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ","}
 
@@ -23,13 +23,23 @@ class ReadOptions(Schema):
     """The decimal mark."""
     header_row: Annotated[int, Field(ge=1)] | None = None
     """The row with the columns' names, counting from 1."""
+    first_row: Annotated[int, Field(ge=2)] | None = None
+    """The first row of values. Any between the header and it, such as units, are skipped."""
+    sheet: str | None = None
+    """The name of a workbook's sheet."""
     date_column: str | None = None
     date_order: DateOrder | None = None
-    """The order of day, month and year in a date such as 03/04/2020."""
+    """The order of day, month and year in a date such as 03/04/2020, or Excel's day count."""
+    repeated_dates: Literal["first", "last"] | None = None
+    """Which of the rows with one date to keep, in the file's order."""
+    repeated_names: Literal["number"] | None = None
+    """Adds its column's number to a name that repeats."""
+    text_cells: Literal["gap"] | None = None
+    """Reads text among numbers as a gap."""
 
 
 class Reading(ReadOptions):
     """How a file was read."""
 
     format: str
-    """`csv` or `json`."""
+    """`csv`, `xlsx`, `parquet` or `json`."""

@@ -7,12 +7,14 @@ import re
 from typing import NamedTuple
 
 from riskagg.errors import InputError
+from riskagg_service.limits import Limits
 from riskagg_service.tables.options import DELIMITERS, Delimiter
 
 SNIFFED_CHARACTERS = 200_000
 SNIFFED_ROWS = 100
 # A title or a note may be wrapped inside its quotes, but only so far.
 MOST_LINES_PER_ROW = 5
+MOST_OTHER_LINES = 1000
 # A last line of the reader's own. If it does not come back alone, a quote was left open.
 _END = "\0"
 # Excel's way of naming the delimiter, on a first line of its own.
@@ -26,13 +28,22 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(text: str, delimiter: Delimiter | None) -> tuple[list[Row], Delimiter]:
+def split_rows(
+    text: str, delimiter: Delimiter | None, limits: Limits
+) -> tuple[list[Row], Delimiter]:
     """Return the rows that hold anything, with their cells trimmed, and the delimiter."""
     if declared := _DELIMITER_LINE.match(text):
         text = text[declared.end() :]
         named = (name for name, character in DELIMITERS.items() if character == declared[1])
         delimiter = delimiter or next(named, None)
     delimiter = delimiter or _detect_delimiter(text[:SNIFFED_CHARACTERS])
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.require(
+        "max_rows",
+        lines - MOST_OTHER_LINES,
+        f"Beyond {MOST_OTHER_LINES} lines for titles and notes, the file has {{}}",
+    )
+    limits.require("max_cells", lines + text.count(DELIMITERS[delimiter]), "The file has {} cells")
     reader = csv.reader(
         io.StringIO(f"{text}\n{_END}", newline=""),
         delimiter=DELIMITERS[delimiter],

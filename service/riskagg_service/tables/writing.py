@@ -2,16 +2,18 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 
-FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA_SIGNS = "=+-@\uff1d\uff0b\uff0d\uff20"
+# Where the list separator is a semicolon, a spreadsheet starts a cell after one, quoted or not.
+_CELL_START = re.compile(rf"(^|[;\t])(?=[\s\"]*[{re.escape(FORMULA_SIGNS)}])")
 
 
 def csv_line(cells: Iterable[str | float | None]) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
-        for cell in cells
+        _CELL_START.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in cells
     )
     return line.getvalue()

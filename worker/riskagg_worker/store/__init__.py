@@ -14,11 +14,14 @@ from riskagg_worker.store.resources import ResourceStore
 
 @dataclass(frozen=True)
 class Store:
+    """What one caller can see. A worker's, with no caller, has every job."""
+
     connection: Connection
+    caller: str = ""
 
     @cached_property
     def jobs(self) -> JobStore:
-        return JobStore(self.connection)
+        return JobStore(self.connection, self.caller)
 
     @cached_property
     def chunks(self) -> ChunkStore:
@@ -26,4 +29,4 @@ class Store:
 
     @cached_property
     def resources(self) -> ResourceStore:
-        return ResourceStore(self.connection)
+        return ResourceStore(self.connection, self.caller)

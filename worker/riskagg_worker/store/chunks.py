@@ -25,6 +25,7 @@ class Lease:
     ticket: Ticket
     token: int
     seconds: float
+    holder: str
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,32 @@ class Handover:
     tickets: Sequence[Ticket] = ()
 
 
+@dataclass(frozen=True)
+class Counts:
+    """Each of `totals` is under a name and its labels."""
+
+    waiting: int
+    running: int
+    workers: int
+    totals: dict[tuple[str, ...], int]
+
+    def named(self, name: str) -> dict[tuple[str, ...], int]:
+        return {key[1:]: count for key, count in self.totals.items() if key[0] == name}
+
+
 class ChunkStore:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def claim(self, ticket: Ticket, seconds: float, out_of_turn: bool) -> Handover:
+    def claim(
+        self, ticket: Ticket, seconds: float, out_of_turn: bool, holder: str = ""
+    ) -> Handover:
         reply = self._connection.call(
-            "claim", str(ticket), _milliseconds(seconds), int(out_of_turn)
+            "claim", str(ticket), _milliseconds(seconds), int(out_of_turn), holder
         )
         if not reply:
             return Handover(None)
-        return Handover(Lease(ticket, reply[0], seconds), Ticket.parse_all(reply[1]))
+        return Handover(Lease(ticket, reply[0], seconds, holder), Ticket.parse_all(reply[1]))
 
     def renew(self, lease: Lease, share_done: float) -> bool:
         """Return False when the job has ended or another worker has the chunk."""
@@ -57,16 +73,28 @@ class ChunkStore:
     def store_part(self, lease: Lease, plan: Plan, part: Part) -> Handover:
         """The worker that stores a pass's last part gets the lease on its combining step."""
         token, tickets = self._connection.call(
-            "store_part", str(lease.ticket), encode_part(part), _milliseconds(lease.seconds)
+            "store_part",
+            str(lease.ticket),
+            encode_part(part),
+            _milliseconds(lease.seconds),
+            lease.holder,
         )
         if not token:
             return Handover(None, Ticket.parse_all(tickets))
         combining = Ticket(lease.ticket.job, plan.stage, plan.chunks)
-        return Handover(Lease(combining, token, lease.seconds))
+        return Handover(Lease(combining, token, lease.seconds, lease.holder))
 
     def advance(self, ticket: Ticket, plan: Plan) -> list[Ticket]:
-        fields, carried = json.dumps(plan_fields(plan)), encode_part(plan.carried)
-        return Ticket.parse_all(self._connection.call("advance", str(ticket), fields, carried))
+        return Ticket.parse_all(
+            self._connection.call("advance", str(ticket), *_plan_arguments(plan))
+        )
+
+    def restart(self, ticket: Ticket, provenance: str, plan: Plan) -> list[Ticket]:
+        reply = self._connection.call("restart", str(ticket), provenance, *_plan_arguments(plan))
+        return Ticket.parse_all(reply)
+
+    def decline(self, ticket: Ticket) -> None:
+        self._connection.call("decline", str(ticket))
 
     def succeed(self, ticket: Ticket, outcome: Outcome) -> None:
         self._connection.call(
@@ -89,6 +117,20 @@ class ChunkStore:
             self._connection.call("reconcile", MOST_ATTEMPTS, failure, grace, *queues)
         )
 
+    def holders(self) -> set[str]:
+        """Return the processes that have a lease."""
+        return {holder.decode() for holder in self._connection.call("list_holders")}
+
+    def lapse_leases(self, holder: str) -> None:
+        self._connection.call("lapse_leases", holder)
+
+    def counts(self) -> Counts:
+        waiting, running, workers, pairs = self._connection.call("read_metrics")
+        names = (tuple(name.decode().split()) for name in pairs[::2])
+        return Counts(
+            waiting, running, workers, dict(zip(names, map(int, pairs[1::2]), strict=True))
+        )
+
     def heartbeat(self, worker: str, slots: int, seconds: float) -> None:
         self._connection.call("heartbeat", f"{worker} {slots}", _milliseconds(seconds))
 
@@ -98,6 +140,10 @@ class ChunkStore:
     def count_slots(self, host: str | None = None) -> int:
         """Return how many compute processes have a live heartbeat, on one host or on all."""
         return int(self._connection.call("count_slots", f"{host}/" if host else ""))
+
+
+def _plan_arguments(plan: Plan) -> tuple[str, bytes]:
+    return json.dumps(plan_fields(plan)), encode_part(plan.carried)
 
 
 def _milliseconds(seconds: float) -> int:

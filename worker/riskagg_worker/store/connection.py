@@ -1,5 +1,6 @@
 """The Redis client, and the Lua functions that it calls."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -9,12 +10,18 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from riskagg.version import __version__
+
 PREFIX = "riskagg:"
 FORMAT_VERSION = 1
+# Everything belongs to this caller on a service with no keys.
+LOCAL_CALLER = "local"
 # A frozen Redis must turn into an error while a caller is still waiting.
 SOCKET_TIMEOUT_SECONDS = 3.0
+# After a timeout, calls fail at once for this long, so that they do not queue up behind it.
+PAUSE_SECONDS = 0.5
 
-_LUA_FILES = ("prelude", "resources", "jobs", "chunks", "reconcile", "dispatch")
+_LUA_FILES = ("prelude", "metrics", "resources", "jobs", "chunks", "reconcile", "dispatch")
 
 
 class UnknownFormatError(Exception):
@@ -37,9 +44,26 @@ class Page:
     next_cursor: str | None
 
 
+class _Client(redis.Redis):
+    _paused_until = 0.0
+
+    def execute_command(self, *arguments: Any, **options: Any) -> Any:
+        if time.monotonic() < self._paused_until:
+            raise redis.TimeoutError("Redis has just failed to answer in time")
+        try:
+            return super().execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
+        except redis.TimeoutError:
+            self._paused_until = time.monotonic() + PAUSE_SECONDS
+            raise
+
+
+def owned_key(caller: str, name: str) -> str:
+    return PREFIX + (name if caller == LOCAL_CALLER else f"caller:{caller}:{name}")
+
+
 class Connection:
     def __init__(self, url: str) -> None:
-        self.client: Any = redis.Redis.from_url(
+        self.client: Any = _Client.from_url(
             url,
             socket_timeout=SOCKET_TIMEOUT_SECONDS,
             socket_connect_timeout=SOCKET_TIMEOUT_SECONDS,
@@ -48,17 +72,28 @@ class Connection:
         )
         folder = resources.files(__package__) / "lua"
         sources = [(folder / f"{name}.lua").read_text(encoding="utf-8") for name in _LUA_FILES]
-        constants = f"local PREFIX, FORMAT_VERSION = '{PREFIX}', {FORMAT_VERSION}"
+        values = {
+            "PREFIX": PREFIX,
+            "FORMAT_VERSION": FORMAT_VERSION,
+            "LOCAL_CALLER": LOCAL_CALLER,
+            "ENGINE_VERSION": __version__,
+        }
+        constants = " ".join(f"local {name} = {value!r}" for name, value in values.items())
         self._script = self.client.register_script("\n".join([constants, *sources]))
 
     def call(self, function: str, *arguments: str | bytes | float) -> Any:
         """Run one of the functions that the Lua files add to their table `api`."""
         return self._script(args=[function, *arguments])
 
-    def page(self, index: str, cursor: str | None, limit: int) -> Page:
+    def write(self, function: str, *arguments: str | bytes | float) -> Any:
+        """A frozen Redis runs what it was sent once it thaws, so it is asked to answer first."""
+        self.client.ping()
+        return self.call(function, *arguments)
+
+    def page(self, index_key: str, cursor: str | None, limit: int) -> Page:
         start = "+inf" if cursor is None else f"({cursor}"
         rows = self.client.zrevrangebyscore(
-            PREFIX + index, start, "-inf", start=0, num=limit + 1, withscores=True
+            index_key, start, "-inf", start=0, num=limit + 1, withscores=True
         )
         next_cursor = str(int(rows[limit - 1][1])) if len(rows) > limit else None
         return Page([member.decode() for member, _ in rows[:limit]], next_cursor)

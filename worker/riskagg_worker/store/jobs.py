@@ -9,8 +9,15 @@ from typing import Any
 
 from riskagg.analyses.base import Part
 from riskagg_worker.store.codec import decode_part, encode_part, plan_fields
-from riskagg_worker.store.connection import PREFIX, Connection, Page, check_format
-from riskagg_worker.store.records import Failure, JobRecord, NewJob, Replay, Status, Ticket
+from riskagg_worker.store.connection import (
+    LOCAL_CALLER,
+    PREFIX,
+    Connection,
+    Page,
+    check_format,
+    owned_key,
+)
+from riskagg_worker.store.records import Failure, JobRecord, NewJob, Replay, Status, Terms, Ticket
 
 ENDED_CHANNEL = PREFIX + "ended"
 
@@ -20,6 +27,10 @@ _SUMMARY_FIELDS = ("kind", "status", "provenance", "warnings", "failure", *_TIME
 
 class ResourceGoneError(Exception):
     """A dataset or model was deleted between a request's checks and the writing of its job."""
+
+
+class TooManyJobsError(Exception):
+    """The caller already has this many jobs queued or running."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +46,10 @@ class Download:
 
 
 class JobStore:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, caller: str) -> None:
+        self._connection, self._caller = connection, caller
 
-    def create(self, job: NewJob, retention_seconds: float, key: str | None) -> Created | Replay:
+    def create(self, job: NewJob, terms: Terms, key: str | None) -> Created | Replay:
         """Write the job and release its first chunks in one step. `key` is for idempotency."""
         identifier = f"job_{uuid.uuid4().hex}"
         details = {
@@ -47,14 +58,20 @@ class JobStore:
             "provenance": job.provenance,
             "resources": job.resources,
             "plan": plan_fields(job.plan),
-            "retention": round(retention_seconds * 1000),
-            "idempotency": _digest(key),
+            "retention": round(terms.retention_seconds * 1000),
+            "run_limit": round(terms.run_seconds * 1000),
+            "overrun": terms.overrun.to_json(),
+            "most_open": terms.most_open_jobs,
+            "caller": self._caller,
+            "idempotency": self._digest(key),
             "fingerprint": job.fingerprint,
         }
         carried = encode_part(job.plan.carried)
-        verdict, reply = self._connection.call(
+        verdict, reply = self._connection.write(
             "create_job", json.dumps(details), job.request, carried
         )
+        if verdict == b"crowded":
+            raise TooManyJobsError(terms.most_open_jobs)
         if verdict == b"missing":
             raise ResourceGoneError(reply.decode())
         return (
@@ -62,7 +79,7 @@ class JobStore:
         )
 
     def find_replay(self, key: str) -> Replay | None:
-        reply = self._connection.call("find_replay", _digest(key))
+        reply = self._connection.call("find_replay", self._digest(key))
         return _replay(reply) if reply else None
 
     def read(self, identifier: str, with_result: bool = True) -> JobRecord | None:
@@ -84,7 +101,7 @@ class JobStore:
 
     def fields(self, identifier: str, *names: str) -> dict[str, Any] | None:
         """Return the named fields of a job's record, raw, and its progress."""
-        reply = self._connection.call("read_job", identifier, "version", *names)
+        reply = self._connection.call("read_job", self._caller, identifier, "version", *names)
         if not reply:
             return None
         progress, version, *values = reply
@@ -105,20 +122,20 @@ class JobStore:
         return None if content is None else decode_part(content)
 
     def cancel(self, identifier: str) -> None:
-        self._connection.call("cancel_job", identifier)
+        self._connection.write("cancel_job", self._caller, identifier)
 
     def delete(self, identifier: str) -> Status | None:
         """Remove an ended job. Return the status that the job had, if there is one."""
-        reply = self._connection.call("delete_job", identifier)
+        reply = self._connection.write("delete_job", self._caller, identifier)
         status: Status | None = reply.decode() if reply else None
         return status
 
     def page(self, cursor: str | None, limit: int) -> Page:
-        return self._connection.page("jobs", cursor, limit)
+        return self._connection.page(owned_key(self._caller, "jobs"), cursor, limit)
 
-
-def _digest(key: str | None) -> str:
-    return "" if key is None else hashlib.sha256(key.encode()).hexdigest()
+    def _digest(self, key: str | None) -> str:
+        owner = "" if self._caller == LOCAL_CALLER else f"{self._caller}:"
+        return "" if key is None else owner + hashlib.sha256(key.encode()).hexdigest()
 
 
 def _replay(reply: list[bytes]) -> Replay:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from riskagg.analyses.base import Plan
@@ -12,7 +12,9 @@ from riskagg.errors import Fault
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 OPEN_STATUSES = ("queued", "running")
 
-FailureCause = Literal["invalid_input", "worker_lost", "store_full", "version_changed", "internal"]
+FailureCause = Literal[
+    "invalid_input", "worker_lost", "store_full", "version_changed", "over_limit", "internal"
+]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,22 @@ class NewJob:
 
 
 @dataclass(frozen=True)
+class Terms:
+    """The operator's limits, as they stood when a job was accepted."""
+
+    retention_seconds: float
+    run_seconds: float
+    most_open_jobs: int
+
+    @property
+    def overrun(self) -> Failure:
+        message = (
+            f"The job used up its {self.run_seconds:,g} s of computing time (max_run_seconds)."
+        )
+        return Failure.saying("over_limit", message)
+
+
+@dataclass(frozen=True)
 class Replay:
     """The job that an idempotency key has already created."""
 
@@ -86,6 +104,24 @@ class JobRecord:
     warnings: list[dict[str, str]]
     failure: Failure | None
     result: bytes | None
+
+    @classmethod
+    def queued(cls, identifier: str, job: NewJob) -> "JobRecord":
+        provenance = json.loads(job.provenance)
+        return cls(
+            identifier,
+            job.kind,
+            "queued",
+            0,
+            datetime.now(UTC),
+            None,
+            None,
+            None,
+            provenance,
+            [],
+            None,
+            None,
+        )
 
     @property
     def ended(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from riskagg.analyses.schema.inputs import Inputs, ResourceKind
 from riskagg.analyses.schema.model import ModelDocument, ModelSpec, join_model
 from riskagg_worker.store.codec import decode_table
-from riskagg_worker.store.connection import PREFIX, Connection, Page, check_format
+from riskagg_worker.store.connection import PREFIX, Connection, Page, check_format, owned_key
 
 DATASET_PREFIX = "dataset_"
 
@@ -61,11 +61,11 @@ def decode_inputs(contents: Mapping[str, Blobs]) -> Inputs:
 
 
 class ResourceStore:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, caller: str) -> None:
+        self._connection, self._caller = connection, caller
 
     def put(self, resource: Resource) -> None:
-        self._connection.call("put_resources", *put_arguments([resource]))
+        self._connection.write("put_resources", self._caller, *put_arguments([resource]))
 
     def summary(self, kind: ResourceKind, identifier: str) -> dict[str, Any] | None:
         text = self._field(kind, identifier, "summary")
@@ -81,14 +81,14 @@ class ResourceStore:
         return None if None in found else list(found)
 
     def delete(self, kind: ResourceKind, identifier: str) -> bool:
-        return bool(self._connection.call("delete_resource", kind, identifier))
+        return bool(self._connection.write("delete_resource", self._caller, kind, identifier))
 
     def page(self, kind: ResourceKind, cursor: str | None, limit: int) -> Page:
-        return self._connection.page(f"{kind}s", cursor, limit)
+        return self._connection.page(owned_key(self._caller, f"{kind}s"), cursor, limit)
 
     def _field(self, kind: ResourceKind, identifier: str, field: str) -> str | None:
         version, stored_kind, value = self._connection.client.hmget(
-            f"{PREFIX}resource:{identifier}", "version", "kind", field
+            owned_key(self._caller, f"resource:{identifier}"), "version", "kind", field
         )
         if stored_kind != kind.encode():
             return None

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.decompose.request import DecomposeRequest
 from riskagg.analyses.decompose.result import Amount, DecomposeResult, LevelSplit, PortfolioSplit
 from riskagg.analyses.passes import Passes
@@ -61,6 +61,10 @@ class DecomposeAnalysis(Analysis[DecomposeRequest]):
         self._history = self._read_data(inputs)
         self._goal = Goal([("var", level) for level in request.levels])
         self._passes = Passes(len(MODELS), self._estimation)
+
+    def cost(self) -> Cost:
+        scenarios = len(MODELS) * self._request.scenarios
+        return Cost.of_simulation(scenarios, len(self._names), len(self._all.holdings))
 
     def plan(self) -> Plan:
         return self._passes.plan()

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.describe.factors import describe_factor
 from riskagg.analyses.describe.pairs import PairDescriber
 from riskagg.analyses.describe.result import (
@@ -89,6 +89,10 @@ class DescribeAnalysis(Analysis[DescribeRequest]):
     @cached_property
     def _pairs(self) -> PairDescriber:
         return PairDescriber(self._data, self._request.tail_probabilities)
+
+    def cost(self) -> Cost:
+        values = self._data.values.size
+        return Cost(3e-7 * values * len(self._data.names), 80 * values)
 
     def plan(self) -> Plan:
         return Plan(len(self._chunks))

@@ -1,10 +1,11 @@
 """The two passes of a fit."""
 
+import math
 from collections.abc import Iterable
 from typing import ClassVar
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
 from riskagg.analyses.fit.details import MOST_FACTORS_IN_DETAIL
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
@@ -15,12 +16,13 @@ from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.errors import InputError, listed, located
 from riskagg.fitting.choices import ChosenCopula, default_copulas
-from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, SCOPE_DESCRIPTIONS
+from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, MOST_PARAMETERS, SCOPE_DESCRIPTIONS
 from riskagg.numerics.streams import split_evenly
 
 MARGIN_STAGE, COPULA_STAGE = 0, 1
 # A chunk takes as many candidates as read about this many values between them.
 COPULA_VALUES_PER_CHUNK = 100_000
+USUAL_CANDIDATES = 15
 
 
 class FitAnalysis(Analysis[FitRequest]):
@@ -41,6 +43,15 @@ class FitAnalysis(Analysis[FitRequest]):
         self._margins = MarginPass(data, request.margins)
         self._listed = choose_copulas(request.copulas or [], data.names)
         self._check_options()
+
+    def cost(self) -> Cost:
+        observations, factors = self._data.count, len(self._data.names)
+        fits = Cost.of_fits(len(self._listed) or USUAL_CANDIDATES, observations, factors)
+        pairs = math.comb(factors, 2)
+        if self._request.standard_errors == "none" or pairs > MOST_PARAMETERS:
+            return fits
+        # Standard errors hold a few arrays of scores, by parameter and observation.
+        return fits + Cost(1e-10 * observations * pairs**2, 32 * observations * pairs)
 
     def plan(self) -> Plan:
         return Plan(self._margins.chunk_count, MARGIN_STAGE, progress=(0.0, 0.3))

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
 from riskagg.analyses.gof.applicability import check_data, plan_examinations, rounding_notices
 from riskagg.analyses.gof.observed import Observed, observe
@@ -69,6 +69,10 @@ class GofAnalysis(Analysis[GofRequest]):
         self._margins = MarginPass(data, request.margins)
         choices = choose_copulas(request.copulas, data.names)
         self._examinations, self._notices = plan_examinations(request, choices, len(data.names))
+
+    def cost(self) -> Cost:
+        fits = self._request.replicates * len(self._examinations)
+        return Cost.of_fits(fits, self._data.count, len(self._data.names))
 
     def plan(self) -> Plan:
         return Plan(self._margins.chunk_count, MARGIN_STAGE, progress=(0.0, 0.02))

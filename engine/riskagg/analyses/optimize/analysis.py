@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.optimize.limits import read_limits
 from riskagg.analyses.optimize.markets import Heartbeat, Markets
 from riskagg.analyses.optimize.portfolios import Portfolios, valued
@@ -48,6 +48,14 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
         self._limits = read_limits(request, self._markets.assets)
         self._notices = tail_notices(self._markets.model, self._limits, self._markets.is_log)
         self._count = len(self._markets.titles)
+
+    def cost(self) -> Cost:
+        markets, request = self._markets, self._request
+        values = markets.most_scenarios * len(markets.assets)
+        targets = (request.points or MOST_POINTS // 4) if request.objective == "frontier" else 2
+        return Cost(
+            self._count * targets * (2e-7 * values + 1e-6 * len(markets.assets) ** 3), 24 * values
+        )
 
     def plan(self) -> Plan:
         return Plan(

@@ -57,6 +57,11 @@ class Markets:
     def means_are_stated(self) -> bool:
         return self._stated_means is not None or self._market_weights is not None
 
+    @property
+    def most_scenarios(self) -> int:
+        observed = 0 if self.history is None else int(self.history.shape[1])
+        return max(observed, self._count * self.is_simulated(len(self.others)))
+
     def means(self, own_returns: Array) -> Array:
         """Return the expected returns, from market 0's scenarios. All markets share them."""
         if self._stated_means is not None:

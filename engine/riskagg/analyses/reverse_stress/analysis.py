@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.reverse_stress.moves import Moves
 from riskagg.analyses.reverse_stress.request import ReverseStressRequest
@@ -62,6 +62,12 @@ class ReverseStressAnalysis(Analysis[ReverseStressRequest]):
         work = model.dimension + 2 + len(request.positions) // 10
         self._chunks = split_into_chunks(request.scenarios, VALUES_PER_CHUNK // work)
         self._level_passes = Passes(1, self._level_estimation, LEVEL_END)
+
+    def cost(self) -> Cost:
+        request = self._request
+        return Cost.of_simulation(
+            2 * request.scenarios, self._model.dimension, len(request.positions)
+        )
 
     def plan(self) -> Plan:
         if self._request.loss is None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.schema.conditions import ResolvedCondition
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.stress.figures import Figures
@@ -90,6 +90,9 @@ class StressAnalysis(Analysis[StressRequest]):
         self._margin_covariances = {factor: block for factor, block in found.items() if block}
         self._data = self._read_data(inputs)
         self._tasks = [task for view in range(len(self._views)) for task in self._tasks_for(view)]
+
+    def cost(self) -> Cost:
+        return Cost(len(self._tasks), 0) + Cost.of_simulation(0, self._model.dimension)
 
     def plan(self) -> Plan:
         return Plan(len(self._tasks))

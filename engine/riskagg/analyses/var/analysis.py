@@ -5,7 +5,7 @@ from functools import cache
 from typing import ClassVar
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.stressed import StressedModel, located_entry
@@ -47,6 +47,15 @@ class VarAnalysis(Analysis[VarRequest]):
         self._stressed: list[StressedModel] = []
         self._read_copulas(inputs)
         self._passes = Passes(1 + len(self._entries), self._estimation)
+
+    def cost(self) -> Cost:
+        request, copulas = self._request, 1 + len(self._entries)
+        positions = len(request.positions)
+        figures = positions * len(request.measures) * copulas
+        simulation = Cost.of_simulation(
+            request.most_scenarios * copulas, self._own.model.dimension, positions
+        )
+        return simulation + Cost(2e-4 * figures, 3000 * figures)
 
     def plan(self) -> Plan:
         return self._passes.plan()

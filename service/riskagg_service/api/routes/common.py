@@ -8,8 +8,8 @@ from fastapi import Header, Path, Query, Response
 
 from riskagg.analyses.schema.common import Schema
 from riskagg.analyses.schema.inputs import Reference, ResourceKind
-from riskagg_service.api.backend import Backend
 from riskagg_service.api.waiting import LONGEST_WAIT_SECONDS
+from riskagg_worker.store import Store
 from riskagg_worker.store.resources import Blobs
 
 JSON = "application/json"
@@ -38,20 +38,20 @@ def json_response(
 
 
 def resource_page(
-    backend: Backend, kind: ResourceKind, cursor: str | None, limit: int
+    store: Store, kind: ResourceKind, cursor: str | None, limit: int
 ) -> dict[str, Any]:
-    resources = backend.store.resources
+    resources = store.resources
     page = resources.page(kind, cursor, limit)
     summaries = (resources.summary(kind, identifier) for identifier in page.ids)
     return {"items": [item for item in summaries if item], "next_cursor": page.next_cursor}
 
 
-async def fetch_inputs(backend: Backend, named: Sequence[Reference]) -> dict[str, Blobs]:
+async def fetch_inputs(store: Store, named: Sequence[Reference]) -> dict[str, Blobs]:
     contents: dict[str, Blobs] = {}
     for reference in named:
         if reference.id in contents and reference.id.startswith(reference.kind):
             continue
-        blobs = await run_sync(backend.store.resources.content, reference.kind, reference.id)
+        blobs = await run_sync(store.resources.content, reference.kind, reference.id)
         if blobs is None:
             raise reference.not_found()
         contents[reference.id] = blobs

@@ -12,9 +12,9 @@ from riskagg.analyses import examples
 from riskagg.analyses.schema.data import TableRows
 from riskagg.errors import InputError
 from riskagg_service.api import intake
-from riskagg_service.api.backend import RawBody, Shared
+from riskagg_service.api.backend import CallersStore, RawBody, Shared
 from riskagg_service.api.documentation import problems, reply, upload_body
-from riskagg_service.api.offload import offload
+from riskagg_service.api.offload import PROCESS_FROM_BYTES, offload
 from riskagg_service.api.problems import not_found
 from riskagg_service.api.resource_views import Dataset, DatasetPage
 from riskagg_service.api.routes.common import (
@@ -26,6 +26,7 @@ from riskagg_service.api.routes.common import (
     resource_page,
 )
 from riskagg_service.tables.options import ReadOptions
+from riskagg_service.tables.reader import is_packed
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], default_response_class=Response)
 
@@ -39,37 +40,45 @@ MULTIPART_PIECE_BYTES = 2**18
     responses={201: reply("The dataset, and how it was read.", Dataset), **problems(400, 413, 415)},
 )
 async def create_dataset(
-    request: Request, backend: Shared, content: RawBody, options: Annotated[ReadOptions, Query()]
+    request: Request,
+    backend: Shared,
+    store: CallersStore,
+    content: RawBody,
+    options: Annotated[ReadOptions, Query()],
 ) -> Response:
-    """Upload a CSV file or JSON rows: as the body itself, or as the one file of a form."""
+    """Upload CSV, xlsx, Parquet or JSON rows: as the body itself, or as the one file of a form."""
     if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         content = await _only_file(request, content)
-    resource = await offload(len(content), intake.parse_dataset, content, options)
-    await run_sync(backend.store.resources.put, resource)
+    # A small packed file can be a large table, and its reader can crash on a damaged one.
+    size = PROCESS_FROM_BYTES if is_packed(content) else len(content)
+    resource = await offload(size, intake.parse_dataset, content, options, backend.limits)
+    await run_sync(store.resources.put, resource)
     dataset = Dataset(id=resource.id, **resource.summary)
     return json_response(dataset, 201, {"Location": f"/v1/datasets/{resource.id}"})
 
 
 @router.get("", responses={200: reply("A page of datasets.", DatasetPage)})
-def list_datasets(backend: Shared, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
-    return json_response(DatasetPage(**resource_page(backend, "dataset", cursor, limit)))
+def list_datasets(
+    store: CallersStore, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT
+) -> Response:
+    return json_response(DatasetPage(**resource_page(store, "dataset", cursor, limit)))
 
 
 @router.get(
     "/{id}", responses={200: reply("The dataset, as first read.", Dataset), **problems(404)}
 )
-def get_dataset(backend: Shared, dataset: Id) -> Response:
-    summary = backend.store.resources.summary("dataset", dataset)
+def get_dataset(store: CallersStore, dataset: Id) -> Response:
+    summary = store.resources.summary("dataset", dataset)
     if summary is None:
         raise not_found("dataset", dataset)
     return json_response(Dataset(**summary))
 
 
 @router.get("/{id}/rows", responses={200: reply("The table.", TableRows), **problems(404)})
-async def get_dataset_rows(backend: Shared, dataset: Id) -> Response:
+async def get_dataset_rows(store: CallersStore, dataset: Id) -> Response:
     """Every value as it was read, oldest row first."""
-    summary = await run_sync(backend.store.resources.summary, "dataset", dataset)
-    blobs = await run_sync(backend.store.resources.content, "dataset", dataset)
+    summary = await run_sync(store.resources.summary, "dataset", dataset)
+    blobs = await run_sync(store.resources.content, "dataset", dataset)
     if summary is None or blobs is None:
         raise not_found("dataset", dataset)
     date_column = summary["reading"]["date_column"]
@@ -77,9 +86,9 @@ async def get_dataset_rows(backend: Shared, dataset: Id) -> Response:
 
 
 @router.delete("/{id}", status_code=204, responses=problems(404))
-def delete_dataset(backend: Shared, dataset: Id) -> None:
+def delete_dataset(store: CallersStore, dataset: Id) -> None:
     """Jobs that are already queued or running keep their data."""
-    if not backend.store.resources.delete("dataset", dataset):
+    if not store.resources.delete("dataset", dataset):
         raise not_found("dataset", dataset)
 
 

@@ -4,7 +4,8 @@ from fastapi import APIRouter, HTTPException, Response
 
 from riskagg.analyses.schema.common import Schema
 from riskagg.version import __version__
-from riskagg_service.api.backend import Shared
+from riskagg_service.api import metrics
+from riskagg_service.api.backend import CallersStore, Shared
 from riskagg_service.api.documentation import problems, reply
 from riskagg_service.api.problems import RETRY_SOON
 from riskagg_service.api.routes.common import json_response
@@ -31,7 +32,22 @@ async def get_health() -> Response:
     "/readyz", responses={200: reply("Redis and a worker answer.", Readiness), **problems(503)}
 )
 def get_readiness(backend: Shared) -> Response:
-    workers = backend.store.chunks.count_slots()
+    workers = backend.chunks.count_slots()
     if not workers:
         raise HTTPException(503, "No worker is running.", RETRY_SOON)
     return json_response(Readiness(status="ready", version=__version__, workers=workers))
+
+
+@router.get(
+    "/metrics",
+    responses={
+        200: {
+            "description": "In Prometheus's format.",
+            "content": {"text/plain": {"schema": {"type": "string"}}},
+        },
+        **problems(401, 403),
+    },
+)
+def get_metrics(backend: Shared, _: CallersStore) -> Response:
+    """This process's requests, and the queue and jobs of the whole service."""
+    return Response(backend.metrics.text(), media_type=metrics.MEDIA_TYPE)

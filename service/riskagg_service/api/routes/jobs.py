@@ -8,7 +8,7 @@ from fastapi.responses import StreamingResponse
 from riskagg.analyses import ANALYSES
 from riskagg.analyses.schema.families import tagged_union
 from riskagg_service.api import downloads
-from riskagg_service.api.backend import Backend, Shared
+from riskagg_service.api.backend import CallersStore, Shared
 from riskagg_service.api.documentation import file_reply, problems, reply
 from riskagg_service.api.job_views import Job, JobPage, job_json, summarise
 from riskagg_service.api.problems import not_found
@@ -21,6 +21,7 @@ from riskagg_service.api.routes.common import (
     json_response,
 )
 from riskagg_service.api.waiting import preferred_wait
+from riskagg_worker.store import Store
 from riskagg_worker.store.records import OPEN_STATUSES, JobRecord
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], default_response_class=Response)
@@ -35,42 +36,38 @@ def job_response(record: JobRecord, status: int = 200) -> Response:
     return json_response(job_json(record), status, headers)
 
 
-async def wait_for_job(backend: Backend, job: str, seconds: float) -> JobRecord:
-    record = await backend.waiter.wait(job, seconds)
-    if record is None:
-        raise not_found("job", job)
-    return record
-
-
 @router.get("", responses={200: reply("A page of jobs, without results.", JobPage)})
-def list_jobs(backend: Shared, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
-    page = backend.store.jobs.page(cursor, limit)
-    records = (backend.store.jobs.read(job, with_result=False) for job in page.ids)
+def list_jobs(store: CallersStore, cursor: Cursor = None, limit: Limit = DEFAULT_LIMIT) -> Response:
+    page = store.jobs.page(cursor, limit)
+    records = (store.jobs.read(job, with_result=False) for job in page.ids)
     items = [summarise(record) for record in records if record is not None]
     return json_response(JobPage(items=items, next_cursor=page.next_cursor))
 
 
 @router.get("/{id}", responses={200: reply("The job as it stands.", Job), **problems(404)})
-async def get_job(backend: Shared, job: Id, prefer: Prefer = None) -> Response:
-    return job_response(await wait_for_job(backend, job, preferred_wait(prefer)))
+async def get_job(backend: Shared, store: CallersStore, job: Id, prefer: Prefer = None) -> Response:
+    record = await backend.waiter.wait(store.jobs, job, preferred_wait(prefer))
+    if record is None:
+        raise not_found("job", job)
+    return job_response(record)
 
 
 @router.post(
     "/{id}/cancel", responses={200: reply("The cancelled job.", Job), **problems(404, 409)}
 )
-def cancel_job(backend: Shared, job: Id) -> Response:
+def cancel_job(store: CallersStore, job: Id) -> Response:
     """Stop a queued or running job. Cancelling it again does no harm."""
-    backend.store.jobs.cancel(job)
-    record = _read(backend, job)
+    store.jobs.cancel(job)
+    record = _read(store, job)
     if record.status != "cancelled":
         raise HTTPException(409, f"The job has already {record.status}, so it cannot be cancelled.")
     return job_response(record)
 
 
 @router.delete("/{id}", status_code=204, responses=problems(404, 409))
-def delete_job(backend: Shared, job: Id) -> None:
+def delete_job(store: CallersStore, job: Id) -> None:
     """Remove an ended job and its result. The models that it stored remain."""
-    status = backend.store.jobs.delete(job)
+    status = store.jobs.delete(job)
     if status is None:
         raise not_found("job", job)
     if status in OPEN_STATUSES:
@@ -78,9 +75,9 @@ def delete_job(backend: Shared, job: Id) -> None:
 
 
 @router.get("/{id}/request", responses={200: reply("The request.", JobRequest), **problems(404)})
-def get_job_request(backend: Shared, job: Id) -> Response:
+def get_job_request(store: CallersStore, job: Id) -> Response:
     """The request as it was run, with its seed and defaults. Posting it gives the same result."""
-    request = backend.store.jobs.request(job)
+    request = store.jobs.request(job)
     if request is None:
         raise not_found("job", job)
     return json_response(request)
@@ -94,7 +91,7 @@ def get_job_request(backend: Shared, job: Id) -> Response:
     },
 )
 def get_job_scenarios(
-    backend: Shared,
+    store: CallersStore,
     job: Id,
     file_format: Annotated[
         downloads.Format | None,
@@ -103,22 +100,22 @@ def get_job_scenarios(
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
     """Download the scenarios of a `simulate` job."""
-    record = _read(backend, job)
+    record = _read(store, job)
     if record.status != "succeeded":
         raise HTTPException(409, f"The job is {record.status}. Scenarios come with success.")
-    download = backend.store.jobs.download(job)
+    download = store.jobs.download(job)
     if download is None:
         raise HTTPException(404, f"A {record.kind} job keeps no scenarios. Submit a simulate job.")
     chosen = file_format or ("parquet" if "parquet" in accept else "csv")
     return StreamingResponse(
-        downloads.stream(backend.store.jobs, job, download, chosen),
+        downloads.stream(store.jobs, job, download, chosen),
         media_type=downloads.MEDIA_TYPES[chosen],
         headers={"Content-Disposition": f'attachment; filename="{record.id}.{chosen}"'},
     )
 
 
-def _read(backend: Backend, job: str) -> JobRecord:
-    record = backend.store.jobs.read(job, with_result=False)
+def _read(store: Store, job: str) -> JobRecord:
+    record = store.jobs.read(job, with_result=False)
     if record is None:
         raise not_found("job", job)
     return record

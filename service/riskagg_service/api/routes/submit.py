@@ -5,19 +5,22 @@ from typing import Annotated
 
 from anyio.to_thread import run_sync
 from fastapi import APIRouter, Header, Response
+from redis import RedisError
 
 from riskagg.analyses import ANALYSES
 from riskagg.errors import InputError
 from riskagg_service.api import intake
-from riskagg_service.api.backend import Backend, RawBody, Shared
+from riskagg_service.api.backend import Backend, CallersStore, RawBody, Shared
 from riskagg_service.api.documentation import body, problems, reply
 from riskagg_service.api.job_views import JOB_SCHEMAS
 from riskagg_service.api.offload import offload
+from riskagg_service.api.problems import not_found
 from riskagg_service.api.routes.common import Prefer, content_size, fetch_inputs
-from riskagg_service.api.routes.jobs import job_response, wait_for_job
+from riskagg_service.api.routes.jobs import job_response
 from riskagg_service.api.waiting import preferred_wait
+from riskagg_worker.store import Store
 from riskagg_worker.store.jobs import ResourceGoneError
-from riskagg_worker.store.records import NewJob, Replay
+from riskagg_worker.store.records import JobRecord, NewJob, Replay
 
 router = APIRouter(tags=["analyses"])
 
@@ -34,36 +37,52 @@ IdempotencyKey = Annotated[
 
 def _endpoint(kind: str) -> Callable[..., Awaitable[Response]]:
     async def submit(
-        backend: Shared, content: RawBody, prefer: Prefer = None, key: IdempotencyKey = None
+        backend: Shared,
+        store: CallersStore,
+        content: RawBody,
+        prefer: Prefer = None,
+        key: IdempotencyKey = None,
     ) -> Response:
-        draft = await offload(len(content), intake.parse_request, kind, content)
-        job = await _accept(backend, draft, key)
+        draft = await offload(len(content), intake.parse_request, kind, content, backend.limits)
+        job, accepted = await _accept(backend, store, draft, key)
         seconds = preferred_wait(prefer)
-        record = await wait_for_job(backend, job, seconds)
+        try:
+            record = await backend.waiter.wait(store.jobs, job, seconds) or accepted
+        except RedisError:
+            # The job is stored, so its caller must learn its id.
+            if (record := accepted) is None:
+                raise
+        if record is None:
+            raise not_found("job", job)
         return job_response(record, 200 if seconds and record.ended else 202)
 
     return submit
 
 
-async def _accept(backend: Backend, draft: intake.Draft, key: str | None) -> str:
+async def _accept(
+    backend: Backend, store: Store, draft: intake.Draft, key: str | None
+) -> tuple[str, JobRecord | None]:
+    """Return the job's id and, if it is new, its record as it was written."""
     # A retry is answered before the checks, since its dataset may have been deleted by now.
-    if key is not None and (replay := await run_sync(backend.store.jobs.find_replay, key)):
-        return _replayed(replay, draft.fingerprint)
-    contents = await fetch_inputs(backend, draft.references)
+    if key is not None and (replay := await run_sync(store.jobs.find_replay, key)):
+        return _replayed(replay, draft.fingerprint), None
+    contents = await fetch_inputs(store, draft.references)
     size = len(draft.request) + content_size(contents)
-    job = await offload(size, intake.plan_job, draft, contents)
+    job = await offload(size, intake.plan_job, draft, contents, backend.limits)
     try:
-        return await run_sync(_store_and_publish, backend, job, key)
+        return await run_sync(_store_and_publish, backend, store, job, key)
     except ResourceGoneError as gone:
         raise next(item for item in draft.references if item.id == str(gone)).not_found() from None
 
 
-def _store_and_publish(backend: Backend, job: NewJob, key: str | None) -> str:
-    outcome = backend.store.jobs.create(job, backend.settings.job_retention_seconds, key)
+def _store_and_publish(
+    backend: Backend, store: Store, job: NewJob, key: str | None
+) -> tuple[str, JobRecord | None]:
+    outcome = store.jobs.create(job, backend.terms, key)
     if isinstance(outcome, Replay):
-        return _replayed(outcome, job.fingerprint)
+        return _replayed(outcome, job.fingerprint), None
     backend.publish(outcome.tickets)
-    return outcome.job
+    return outcome.job, JobRecord.queued(outcome.job, job)
 
 
 def _replayed(replay: Replay, fingerprint: str) -> str:
@@ -89,6 +108,6 @@ for _kind, _analysis in ANALYSES.items():
         responses={
             200: reply("The job ended within the wait.", JOB_SCHEMAS[_kind]),
             202: reply("The job is stored. Poll its `Location`.", JOB_SCHEMAS[_kind]),
-            **problems(400, 413, 415),
+            **problems(400, 413, 415, 429),
         },
     )

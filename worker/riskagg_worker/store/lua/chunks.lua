@@ -6,26 +6,46 @@ local function is_active(ticket)
         and redis.call('HEXISTS', key('job', id, 'active'), chunk) == 1
 end
 
+-- After an upgrade has restarted a job, a part from the old version must not get into it.
+local function takes_result(ticket)
+    return is_active(ticket)
+        and cjson.decode(job_field(words(ticket)[1], 'provenance')).engine_version == ENGINE_VERSION
+end
+
+-- Add the time since the lease was last extended to the job's. Returns false once that is used up.
+-- Time without a lease, in a queue or in an outage, does not count.
+local function charge(ticket, duration)
+    local id, lease_end = words(ticket)[1], redis.call('ZSCORE', key('leases'), ticket)
+    local elapsed = lease_end and math.min(now() - (lease_end - duration), tonumber(duration)) or 0
+    local spent = redis.call('HINCRBY', key('job', id), 'run_time', math.max(elapsed, 0))
+    if spent > tonumber(job_field(id, 'run_limit') or spent) then
+        end_job(id, 'failed', false, 'failure', job_field(id, 'overrun'))
+        return false
+    end
+    return true
+end
+
 local function extend_lease(ticket, duration)
     redis.call('ZREM', key('waiting'), ticket)
     redis.call('ZADD', key('leases'), now() + duration, ticket)
 end
 
-local function grant_lease(ticket, duration)
+local function grant_lease(ticket, duration, holder)
     local id, _, chunk = unpack(words(ticket))
     extend_lease(ticket, duration)
+    redis.call('HSET', key('job', id, 'holders'), chunk, holder)
     return redis.call('HINCRBY', key('job', id, 'attempts'), chunk, 1)
 end
 
 -- Only a waiting ticket can be claimed, so a second delivery of it does nothing.
 -- Returns the lease's token and more tickets to publish.
-function api.claim(ticket, duration, out_of_turn)
+function api.claim(ticket, duration, out_of_turn, holder)
     local released_at = redis.call('ZSCORE', key('waiting'), ticket)
     if not released_at then
         return false
     end
     local id = words(ticket)[1]
-    local token = grant_lease(ticket, duration)
+    local token = grant_lease(ticket, duration, holder)
     -- A ticket that has jumped the queue says nothing about those behind it.
     if out_of_turn == '0' then
         redis.call('SET', key('latest_claimed'), released_at)
@@ -41,6 +61,11 @@ function api.renew(ticket, token, duration, share_done)
     if not is_active(ticket) or redis.call('HGET', key('job', id, 'attempts'), chunk) ~= token then
         return 0
     end
+    -- A full Redis must not end a lease, so this starts with a delete.
+    redis.call('ZREM', key('waiting'), ticket)
+    if not charge(ticket, duration) then
+        return 0
+    end
     extend_lease(ticket, duration)
     if tonumber(share_done) > tonumber(redis.call('HGET', key('job', id, 'active'), chunk)) then
         redis.call('HSET', key('job', id, 'active'), chunk, share_done)
@@ -50,25 +75,26 @@ end
 
 -- Chunks are pure, so the first result to arrive is kept, whoever holds the lease. The worker
 -- that stores the last one is given the combining step. Returns its token, or 0, and more tickets.
-function api.store_part(ticket, part, duration)
-    if not is_active(ticket) then
+function api.store_part(ticket, part, duration, holder)
+    if not (takes_result(ticket) and charge(ticket, duration)) then
         return { 0, {} }
     end
     local id, _, chunk = unpack(words(ticket))
     redis.call('HSET', key('job', id, 'parts'), chunk, part)
     redis.call('HDEL', key('job', id, 'active'), chunk)
     redis.call('HDEL', key('job', id, 'attempts'), chunk)
+    redis.call('HDEL', key('job', id, 'holders'), chunk)
     redis.call('ZREM', key('waiting'), ticket)
     redis.call('ZREM', key('leases'), ticket)
     local chunks = job_field(id, 'chunks')
     if redis.call('HLEN', key('job', id, 'parts')) < tonumber(chunks) then
         return { 0, top_up(id) }
     end
-    return { grant_lease(release(id, chunks), duration), {} }
+    return { grant_lease(release(id, chunks), duration, holder), {} }
 end
 
 function api.advance(ticket, plan, carried)
-    if not is_active(ticket) then
+    if not takes_result(ticket) then
         return {}
     end
     local id = words(ticket)[1]
@@ -77,10 +103,27 @@ function api.advance(ticket, plan, carried)
     return start_pass(id, cjson.decode(plan), carried)
 end
 
--- The arguments after `columns` are those of put_resources.
-function api.succeed(ticket, result, warnings, columns, ...)
+-- Start a job again from its first pass, under the version in the new provenance.
+function api.restart(ticket, provenance, plan, carried)
+    if not is_active(ticket) or takes_result(ticket) then
+        return {}
+    end
+    redis.call('HSET', key('job', words(ticket)[1]), 'provenance', provenance)
+    return api.advance(ticket, plan, carried)
+end
+
+-- Leave a chunk to another worker, when its lease lapses, without using up an attempt.
+function api.decline(ticket)
+    local id, _, chunk = unpack(words(ticket))
     if is_active(ticket) then
-        api.put_resources(...)
+        redis.call('HINCRBY', key('job', id, 'attempts'), chunk, -1)
+    end
+end
+
+-- The arguments after `columns` are the manifest and the blobs of put_resources.
+function api.succeed(ticket, result, warnings, columns, ...)
+    if takes_result(ticket) then
+        api.put_resources(caller_of(words(ticket)[1]), ...)
         end_job(words(ticket)[1], 'succeeded', columns ~= '[]',
             'result', result, 'warnings', warnings, 'columns', columns)
     end

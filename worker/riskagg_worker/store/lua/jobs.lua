@@ -4,6 +4,15 @@ local function job_field(id, field)
     return redis.call('HGET', key('job', id), field)
 end
 
+local function caller_of(id)
+    return job_field(id, 'caller') or LOCAL_CALLER
+end
+
+-- Workers give no caller, and see every job.
+local function is_visible(caller, id)
+    return job_field(id, 'status') and (caller == '' or caller == caller_of(id))
+end
+
 local function is_open(id)
     local status = job_field(id, 'status')
     return status == 'queued' or status == 'running'
@@ -42,7 +51,7 @@ local function withdraw_chunks(id)
         redis.call('ZREM', key('waiting'), ticket_for(id, chunk))
         redis.call('ZREM', key('leases'), ticket_for(id, chunk))
     end
-    redis.call('DEL', key('job', id, 'active'), key('job', id, 'attempts'))
+    redis.call('DEL', key('job', id, 'active'), key('job', id, 'attempts'), key('job', id, 'holders'))
 end
 
 local function progress_of(id)
@@ -69,7 +78,10 @@ local function end_job(id, status, keep_parts, ...)
         release_blobs(blobs, id)
     end
     local expires_at = now() + job_field(id, 'retention')
-    redis.call('HDEL', key('job', id), 'carried', 'inputs')
+    redis.call('HDEL', key('job', id), 'carried', 'inputs', 'overrun')
+    redis.call('SREM', owned(caller_of(id), 'open'), id)
+    local started_at = job_field(id, 'started_at')
+    count_ended_job(job_field(id, 'kind'), status, started_at and now() - started_at)
     redis.call('HSET', key('job', id), 'status', status, 'progress', progress,
         'finished_at', now(), 'expires_at', expires_at, ...)
     redis.call('ZADD', key('expiries'), expires_at, id)
@@ -88,9 +100,12 @@ function api.create_job(details, request, carried)
     if replay then
         return { 'replay', replay }
     end
+    if redis.call('SCARD', owned(job.caller, 'open')) >= job.most_open then
+        return { 'crowded', '' }
+    end
     local inputs = {}
     for _, resource in ipairs(job.resources) do
-        inputs[resource] = redis.call('HGET', key('resource', resource), 'blobs')
+        inputs[resource] = redis.call('HGET', owned(job.caller, 'resource', resource), 'blobs')
         if not inputs[resource] then
             return { 'missing', resource }
         end
@@ -98,39 +113,41 @@ function api.create_job(details, request, carried)
     redis.call('HSET', key('job', job.id), 'version', FORMAT_VERSION, 'kind', job.kind,
         'status', 'queued', 'created_at', now(), 'retention', job.retention, 'request', request,
         'provenance', job.provenance, 'inputs', cjson.encode(inputs),
-        'idempotency', job.idempotency, 'fingerprint', job.fingerprint)
+        'idempotency', job.idempotency, 'fingerprint', job.fingerprint, 'caller', job.caller,
+        'run_limit', job.run_limit, 'overrun', job.overrun)
+    redis.call('SADD', owned(job.caller, 'open'), job.id)
     for _, blobs in pairs(inputs) do
         hold_blobs(blobs, job.id)
     end
     if job.idempotency ~= '' then
         redis.call('SET', key('idempotency', job.idempotency), job.id)
     end
-    add_to_index('jobs', job.id)
+    add_to_index(job.caller, 'jobs', job.id)
     return { 'created', start_pass(job.id, job.plan, carried) }
 end
 
 -- Returns the progress, then the values of the named fields.
-function api.read_job(id, ...)
-    if not job_field(id, 'status') then
+function api.read_job(caller, id, ...)
+    if not is_visible(caller, id) then
         return false
     end
     return { progress_of(id), unpack(redis.call('HMGET', key('job', id), ...)) }
 end
 
-function api.cancel_job(id)
-    if is_open(id) then
+function api.cancel_job(caller, id)
+    if is_visible(caller, id) and is_open(id) then
         end_job(id, 'cancelled', false)
     end
 end
 
 -- Returns the status that the job had. One that is still open is left alone.
-function api.delete_job(id)
-    local status = job_field(id, 'status')
+function api.delete_job(caller, id)
+    local status = is_visible(caller, id) and job_field(id, 'status')
     if status and not is_open(id) then
         redis.call('DEL', key('idempotency', job_field(id, 'idempotency')))
+        redis.call('ZREM', owned(caller_of(id), 'jobs'), id)
         redis.call('UNLINK', key('job', id), key('job', id, 'parts'))
-        redis.call('ZREM', key('jobs'), id)
+        redis.call('ZREM', key('expiries'), id)
     end
-    redis.call('ZREM', key('expiries'), id)
     return status
 end

@@ -4,17 +4,23 @@
 --   job:ID:parts         hash    chunk -> its stored result
 --   job:ID:active        hash    chunk -> share done, for chunks that are waiting or leased
 --   job:ID:attempts      hash    chunk -> claims so far; the count is also the lease's token
+--   job:ID:holders       hash    chunk -> the process that last claimed it
 --   idempotency:HASH     string  the job that a key created
 --   resource:ID          hash    a dataset's or model's summary, and the blobs that hold it
 --   blob:HASH            string  content, shared between resources
 --   blob:HASH:holders    set     the resources and unfinished jobs that need the blob
 --   jobs, datasets, models       sorted sets of ids, in order of creation
+--   open                 set     the jobs that are queued or running
 --   waiting              sorted set of tickets, by the time of their release to the queue
 --   leases               sorted set of tickets, by the time that their lease ends
 --   expiries             sorted set of ended jobs, by the time of their removal
 --   workers              sorted set of "NAME SLOTS", by the time that their heartbeat lapses
 --   latest_claimed       string  the latest release time among tickets that reached a worker
 --   sequence             string  a counter
+--   metrics              hash    counts of ended jobs, their durations, and retries
+--
+-- resource:ID, open and the three lists belong to the caller `local`. Every other caller has its
+-- own, under caller:NAME. A job with no `caller` field is local's.
 --
 -- A ticket is "JOB STAGE CHUNK". The chunk numbered one past the last is the combining step.
 --
@@ -25,6 +31,10 @@ local api = {}
 
 local function key(...)
     return PREFIX .. table.concat({ ... }, ':')
+end
+
+local function owned(caller, ...)
+    return caller == LOCAL_CALLER and key(...) or key('caller', caller, ...)
 end
 
 local function now()
@@ -40,8 +50,8 @@ local function words(text)
     return found
 end
 
-local function add_to_index(index, id)
-    redis.call('ZADD', key(index), 'NX', redis.call('INCR', key('sequence')), id)
+local function add_to_index(caller, index, id)
+    redis.call('ZADD', owned(caller, index), 'NX', redis.call('INCR', key('sequence')), id)
 end
 
 -- A worker's name starts with its host and a slash.

@@ -14,6 +14,7 @@ local function recover_lapsed_leases(most_attempts, failure, tickets)
         if attempts and tonumber(attempts) >= tonumber(most_attempts) then
             api.fail(ticket, failure)
         elseif attempts then
+            count_metric(1, 'retries', 'lease_lapsed')
             table.insert(tickets, ticket)
         end
     end
@@ -27,6 +28,7 @@ local function recover_lost_messages(grace, queues, tickets)
         cutoff = redis.call('GET', key('latest_claimed')) or 0
     end
     for _, ticket in ipairs(due('waiting', cutoff - grace)) do
+        count_metric(1, 'retries', 'message_lost')
         table.insert(tickets, ticket)
     end
 end
@@ -35,7 +37,8 @@ end
 function api.reconcile(most_attempts, failure, grace, ...)
     redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', now())
     for _, id in ipairs(due('expiries', now())) do
-        api.delete_job(id)
+        api.delete_job('', id)
+        redis.call('ZREM', key('expiries'), id)
     end
     local found, tickets = {}, {}
     recover_lapsed_leases(most_attempts, failure, found)
@@ -48,6 +51,29 @@ function api.reconcile(most_attempts, failure, grace, ...)
         end
     end
     return tickets
+end
+
+local function holder_of(ticket)
+    local id, _, chunk = unpack(words(ticket))
+    return redis.call('HGET', key('job', id, 'holders'), chunk)
+end
+
+function api.list_holders()
+    local holders = {}
+    for _, ticket in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+        table.insert(holders, holder_of(ticket) or '')
+    end
+    return holders
+end
+
+-- A process that is known to be dead need not be waited for.
+function api.lapse_leases(holder)
+    for _, ticket in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+        if holder_of(ticket) == holder then
+            redis.call('ZREM', key('leases'), ticket)
+            redis.call('ZADD', key('leases'), 0, ticket)
+        end
+    end
 end
 
 function api.heartbeat(worker, duration)

@@ -1,5 +1,9 @@
 -- Datasets and models. A blob lasts while a resource or an unfinished job holds it.
 
+local function holder_name(caller, id)
+    return caller == LOCAL_CALLER and id or caller .. '/' .. id
+end
+
 local function hold_blobs(blobs, holder)
     for _, blob in ipairs(words(blobs)) do
         redis.call('SADD', key('blob', blob, 'holders'), holder)
@@ -16,29 +20,29 @@ local function release_blobs(blobs, holder)
 end
 
 -- `manifest` lists the resources, and the names of the blobs that follow it.
-function api.put_resources(manifest, ...)
+function api.put_resources(caller, manifest, ...)
     local contents = { ... }
     manifest = cjson.decode(manifest)
     for place, blob in ipairs(manifest.blobs) do
         redis.call('SET', key('blob', blob), contents[place], 'NX')
     end
     for _, resource in ipairs(manifest.resources) do
-        if redis.call('EXISTS', key('resource', resource.id)) == 0 then
-            redis.call('HSET', key('resource', resource.id), 'version', FORMAT_VERSION,
+        if redis.call('EXISTS', owned(caller, 'resource', resource.id)) == 0 then
+            redis.call('HSET', owned(caller, 'resource', resource.id), 'version', FORMAT_VERSION,
                 'kind', resource.kind, 'summary', resource.summary, 'blobs', resource.blobs)
-            hold_blobs(resource.blobs, resource.id)
-            add_to_index(resource.kind .. 's', resource.id)
+            hold_blobs(resource.blobs, holder_name(caller, resource.id))
+            add_to_index(caller, resource.kind .. 's', resource.id)
         end
     end
 end
 
-function api.delete_resource(kind, id)
-    local found = redis.call('HMGET', key('resource', id), 'kind', 'blobs')
+function api.delete_resource(caller, kind, id)
+    local found = redis.call('HMGET', owned(caller, 'resource', id), 'kind', 'blobs')
     if found[1] ~= kind then
         return 0
     end
-    redis.call('DEL', key('resource', id))
-    redis.call('ZREM', key(kind .. 's'), id)
-    release_blobs(found[2], id)
+    redis.call('DEL', owned(caller, 'resource', id))
+    redis.call('ZREM', owned(caller, kind .. 's'), id)
+    release_blobs(found[2], holder_name(caller, id))
     return 1
 end

@@ -1,0 +1,58 @@
+"""The flags that several commands share, and the settings that they make."""
+
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+from pydantic import ValidationError
+
+from riskagg_service.logs import configure_logging
+from riskagg_service.settings import ENVIRONMENT_PREFIX, Settings
+
+Host = Annotated[str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")]
+Port = Annotated[int | None, typer.Option(help="Port to listen on; 0 picks one. Default: 8000.")]
+Workers = Annotated[int | None, typer.Option(help="Compute processes. Default: one per core.")]
+RedisUrl = Annotated[str | None, typer.Option(help="A redis://, rediss:// or unix:// URL.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(help="Where the embedded store keeps its data. Default: ~/.local/share/riskagg."),
+]
+KeysFile = Annotated[
+    Path | None, typer.Option(help="The API keys. Default: `keys` in the data directory.")
+]
+AllowUnauthenticated = Annotated[
+    bool, typer.Option("--allow-unauthenticated", help="Listen beyond loopback even with no keys.")
+]
+
+
+def refuse(message: str) -> NoReturn:
+    typer.echo(message, err=True)
+    raise typer.Exit(2)
+
+
+def load_settings(**flags: Any) -> Settings:
+    """A flag that was not given is None, or False for a switch."""
+    try:
+        settings = Settings(
+            **{
+                name: value
+                for name, value in flags.items()
+                if value is not None and value is not False
+            }
+        )
+    except ValidationError as error:
+        faults = ((str(details["loc"][0]), details["msg"]) for details in error.errors())
+        refuse(
+            "\n".join(
+                f"Bad setting {name} ({ENVIRONMENT_PREFIX}{name.upper()}): {text}"
+                for name, text in faults
+            )
+        )
+    configure_logging(settings)
+    return settings
+
+
+def required_redis_url(settings: Settings) -> str:
+    if settings.redis_url is None:
+        refuse("This role needs a shared Redis: give --redis-url or RISKAGG_REDIS_URL.")
+    return settings.redis_url.get_secret_value()

@@ -1,0 +1,196 @@
+"""From columns of text to a table, whatever file they came from."""
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from riskagg.analyses.schema.common import LONGEST_NAME
+from riskagg.data.table import Table
+from riskagg.errors import InputError, Notice, listed
+from riskagg.numerics.arrays import Array
+from riskagg_service.limits import Limits
+from riskagg_service.tables.dates import date_fields, read_dates
+from riskagg_service.tables.numbers import detect_decimal, is_gap, is_number, narrow, read_numbers
+from riskagg_service.tables.options import Delimiter, ReadOptions
+
+DATE_TITLES = ("date", "dates", "datum", "日付", "基準日")
+_DATE_WORD = re.compile(r"date|day|month|year|time|period|as.?of", re.IGNORECASE)
+SNIFFED_CELLS = 50
+
+# A table, the options that were detected for it, and warnings.
+Read = tuple[Table, dict[str, Any], list[Notice]]
+
+
+@dataclass(frozen=True)
+class _Column:
+    number: int
+    name: str
+    cells: Sequence[str]
+
+    @property
+    def label(self) -> str:
+        return self.name or f"number {self.number}"
+
+
+def read_columns(
+    titled: Iterable[tuple[str, Sequence[str]]],
+    rows: Sequence[int],
+    options: ReadOptions,
+    limits: Limits,
+    delimiter: Delimiter = "comma",
+) -> Read:
+    """`rows` are the cells' row numbers, as the file's owner would count them."""
+    limits.require("max_rows", len(rows), "The table has {} rows")
+    columns, notices = _named_columns(titled, options)
+    dated = _date_column(columns, options.date_column)
+    numeric, skipped = _numeric_columns([column for column in columns if column is not dated])
+    limits.require("max_factors", len(numeric), "The table has {} columns of numbers")
+    if options.text_cells == "gap":
+        emptied = [_without_text(column) for column in numeric]
+        numeric = [column for column, _ in emptied]
+        notices += [notice for _, found in emptied for notice in found]
+    all_cells = itertools.chain.from_iterable(column.cells for column in numeric)
+    mark = options.decimal or detect_decimal(all_cells, delimiter)
+    values = np.array([read_numbers(item.name, item.cells, rows, mark) for item in numeric])
+    names = tuple(column.name for column in numeric)
+    notices += skipped + _percent_notices(numeric)
+    if dated is None:
+        return (
+            Table(names, values),
+            {"decimal": mark},
+            notices + _blank_row_notices(rows) + _undated_notices(columns),
+        )
+    dates, order, date_notices = read_dates(dated.label, dated.cells, rows, options.date_order)
+    kept, repeat_notices = _rows_to_keep(dates, rows, options)
+    table = Table.sorted_by_date(names, values[:, kept], dates[kept], rows)
+    detected = {"decimal": mark, "date_column": dated.name, "date_order": order}
+    return table, detected, notices + date_notices + repeat_notices
+
+
+def _named_columns(
+    titled: Iterable[tuple[str, Sequence[str]]], options: ReadOptions
+) -> tuple[list[_Column], list[Notice]]:
+    columns: list[_Column] = []
+    numbers: dict[str, int] = {}
+    renamed = []
+    for number, (title, cells) in enumerate(titled, start=1):
+        # A name that was wrapped in its spreadsheet cell is still one line of text.
+        name = " ".join(title.split())
+        if name in numbers and options.repeated_names == "number":
+            name = f"{name} ({number})"
+            renamed.append(name)
+        if len(name) > LONGEST_NAME or any(letter < " " or letter == "\x7f" for letter in name):
+            raise InputError(
+                f"The name of column {number} must be visible text of at most {LONGEST_NAME} "
+                f"characters. Check the header."
+            )
+        if name and numbers.setdefault(name, number) != number:
+            raise InputError(
+                f"Columns {numbers[name]} and {number} are both called '{name}'. Rename one, or "
+                f"set repeated_names to number."
+            )
+        if name or any(cells):
+            columns.append(_Column(number, name, _narrowed(cells)))
+    return columns, [Notice("columns_renamed", f"Repeated names became {listed(renamed)}.")] * bool(
+        renamed
+    )
+
+
+def _narrowed(cells: Sequence[str]) -> Sequence[str]:
+    return cells if "".join(cells).isascii() else [narrow(cell) for cell in cells]
+
+
+def _without_text(column: _Column) -> tuple[_Column, list[Notice]]:
+    texts = dict.fromkeys(cell for cell in column.cells if not (is_gap(cell) or is_number(cell)))
+    if not texts:
+        return column, []
+    count = sum(cell in texts for cell in column.cells)
+    message = (
+        f"In '{column.name}', {count} cell(s) of text became gaps: "
+        f"{listed(text[:40] for text in texts)}."
+    )
+    emptied = ["" if cell in texts else cell for cell in column.cells]
+    return replace(column, cells=emptied), [Notice("cells_read_as_gaps", message)]
+
+
+def _rows_to_keep(
+    dates: Array, rows: Sequence[int], options: ReadOptions
+) -> tuple[Array, list[Notice]]:
+    places = np.arange(dates.size)[:: -1 if options.repeated_dates == "last" else 1]
+    kept = places[np.unique(dates[places], return_index=True)[1]]
+    if kept.size == dates.size:
+        return kept, []
+    repeat = int(np.setdiff1d(places, kept)[0])
+    if options.repeated_dates is None:
+        raise InputError(
+            f"The date {dates[repeat]} is in row "
+            f"{rows[int((dates == dates[repeat]).argmax())]} and "
+            f"again in row {rows[repeat]}. Keep one, or set repeated_dates to first or last."
+        )
+    message = (
+        f"Skipped {dates.size - kept.size} row(s) with a repeated date, from row {rows[repeat]}."
+    )
+    return kept, [Notice("rows_skipped", message)]
+
+
+def _date_column(columns: Sequence[_Column], chosen: str | None) -> _Column | None:
+    if chosen is not None:
+        for column in columns:
+            if column.name == chosen:
+                return column
+        names = listed(column.name for column in columns)
+        raise InputError(f"date_column is '{chosen[:60]}', and the columns are {names}.")
+    titled = [column for column in columns if column.name.lower() in DATE_TITLES]
+    return next(itertools.chain(titled, filter(_holds_dates, columns)), None)
+
+
+def _holds_dates(column: _Column) -> bool:
+    cells = column.cells[:SNIFFED_CELLS]
+    dates = [cell for cell in cells if date_fields(cell)]
+    if all(map(is_number, dates)):
+        # 20240131 may be an amount, so the whole column must be such dates, in order.
+        in_order = sorted(set(column.cells)) in (list(column.cells), list(column.cells)[::-1])
+        return in_order and len(column.cells) > 1 and all(map(date_fields, column.cells))
+    return len(dates) > len(cells) / 2
+
+
+def _numeric_columns(columns: Sequence[_Column]) -> tuple[list[_Column], list[Notice]]:
+    """Leave out columns with no number at all, and an unnamed first column of row labels."""
+    numeric: list[_Column] = []
+    skipped: list[_Column] = []
+    for column in columns:
+        has_numbers = any(not is_gap(cell) and is_number(cell) for cell in column.cells)
+        if has_numbers and not column.name and column.number > 1:
+            raise InputError(f"Column {column.number} holds numbers and has no name. Give it one.")
+        (numeric if has_numbers and column.name else skipped).append(column)
+    if not numeric:
+        raise InputError("There is no named column of numbers. Check the file, or set delimiter.")
+    if not skipped:
+        return numeric, []
+    labels = listed(column.label for column in skipped)
+    return numeric, [
+        Notice("columns_skipped", f"Skipped, for having no name or no numbers: {labels}.")
+    ]
+
+
+def _percent_notices(columns: Sequence[_Column]) -> list[Notice]:
+    names = [column.name for column in columns if "%" in "".join(column.cells)]
+    message = f"Percentages in {listed(names)} were read as fractions: 1.5% is 0.015."
+    return [Notice("percent_read_as_fraction", message)] if names else []
+
+
+def _undated_notices(columns: Sequence[_Column]) -> list[Notice]:
+    message = "No column was read as dates, so the rows are taken to run oldest first."
+    if suspects := [column.name for column in columns if _DATE_WORD.search(column.name)]:
+        message += f" If {listed(suspects)} holds dates, set date_column."
+    return [Notice("no_dates", message)]
+
+
+def _blank_row_notices(row_numbers: Sequence[int]) -> list[Notice]:
+    """Without dates, an empty row may have stood for a missing observation."""
+    blank = row_numbers[-1] - row_numbers[0] + 1 - len(row_numbers)
+    return [Notice("rows_skipped", f"Skipped {blank} empty row(s) in the table.")] if blank else []

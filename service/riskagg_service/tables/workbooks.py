@@ -1,0 +1,188 @@
+"""Excel workbooks. Sizes are checked on the XML, since the reader holds a sheet's whole grid."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from riskagg.errors import InputError, Notice, listed
+from riskagg_service.limits import Limits
+from riskagg_service.tables.numbers import detect_decimal
+from riskagg_service.tables.options import Decimal, ReadOptions
+from riskagg_service.tables.splitting import Row
+
+SIGNATURE = b"PK\x03\x04"
+MOST_MEMBERS = 10_000
+
+_TAG = rb"<(?:\w+:)?%b(?=[\s/>])"
+_CELL, _ROW, _SHARED = (re.compile(_TAG % name) for name in (b"c", b"row", b"si"))
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})(\d{1,10})""")
+_SHARED_INDEX = re.compile(rb"""\st\s*=\s*["']s["'][^<]*<(?:\w+:)?v[^>]*>\s*(\d{1,10})""")
+_FAULTY_CELL = re.compile(
+    rb'<c r="(\w+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(?!#N/A)([^<]*)'
+)
+_UNCOMPUTED_CELL = re.compile(
+    rb'<c r="(\w+)"(?![^>]* t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
+)
+
+
+def read_workbook(
+    content: bytes, options: ReadOptions, limits: Limits
+) -> tuple[list[Row], str, Decimal, list[Notice]]:
+    """Return one sheet's rows as text, its name, and the rows' decimal mark."""
+    members = _unpack(content, limits)
+    _check_grids(members, limits)
+    try:
+        workbook = CalamineWorkbook.from_filelike(_repack(members))
+        name, grid = _choose_sheet(workbook, options.sheet)
+    except CalamineError as error:
+        raise InputError(
+            f"The workbook cannot be read: {error}. Save it again, or as CSV."
+        ) from None
+    # Only numbers that are stored as text can leave the mark in doubt.
+    texts = (cell.strip() for row in grid for cell in row if isinstance(cell, str))
+    mark = options.decimal or detect_decimal(texts, "semicolon")
+    rows = (
+        Row(number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1)
+    )
+    return [row for row in rows if any(row.cells)], name, mark, _empty_cell_notices(members)
+
+
+def _unpack(content: bytes, limits: Limits) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = archive.infolist()
+            limits.require(
+                "max_unpacked_bytes",
+                sum(item.file_size for item in entries),
+                "The workbook unpacks to {} bytes",
+            )
+            if "xl/workbook.xml" not in archive.namelist() or len(entries) > MOST_MEMBERS:
+                raise InputError(
+                    "This is a zip archive, and not an xlsx workbook. Upload the table "
+                    "itself, as CSV or xlsx."
+                )
+            # No more is unpacked than an entry declares, even if there is more.
+            return {item.filename: archive.open(item).read(item.file_size + 1) for item in entries}
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+        OverflowError,
+    ) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"The workbook is damaged: {error}. Save it again.") from None
+
+
+def _repack(members: dict[str, bytes]) -> io.BytesIO:
+    """The reader gets exactly the bytes that were checked."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+    buffer.seek(0)
+    return buffer
+
+
+def _check_grids(members: dict[str, bytes], limits: Limits) -> None:
+    """A few bytes can name a far corner, or repeat one long text in every cell."""
+    shared = [
+        len(text)
+        for name, content in members.items()
+        if name.lower().endswith("sharedstrings.xml")
+        for text in _SHARED.split(content)[1:]
+    ]
+    for content in members.values():
+        if b"sheetData" not in content:
+            continue
+        rows, columns = _extent(content)
+        limits.require("max_cells", rows * columns, "A sheet spans {} cells")
+        places = (int(match[1]) for match in _SHARED_INDEX.finditer(content))
+        texts = sum(shared[place] for place in places if place < len(shared))
+        limits.require("max_unpacked_bytes", texts, "A sheet's text unpacks to {} bytes")
+
+
+def _extent(sheet: bytes) -> tuple[int, int]:
+    """Return the last row and column with a value. Formatting alone may reach much further."""
+    last_row = last_column = row = 0
+    for record in _ROW.split(sheet)[1:]:
+        head, *cells = _CELL.split(record)
+        row, column = int(place[2]) if (place := _PLACE.search(head)) else row + 1, 0
+        for cell in cells:
+            attributes = cell[: cell.find(b">")]
+            place = _PLACE.search(attributes)
+            column = _column_number(place[1]) if place else column + 1
+            if not attributes.endswith(b"/"):
+                last_row, last_column = (
+                    max(last_row, int(place[2]) if place else row),
+                    max(last_column, column),
+                )
+    return last_row, last_column
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _choose_sheet(
+    workbook: CalamineWorkbook, chosen: str | None
+) -> tuple[str, Sequence[Sequence[Any]]]:
+    sheets = [item for item in workbook.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
+    names = [item.name for item in sheets]
+    if chosen is not None and chosen not in names:
+        raise InputError(f"sheet is '{chosen[:60]}', and the sheets are {listed(names)}.")
+    if chosen is None:
+        visible = (item.name for item in sheets if item.visible == SheetVisibleEnum.Visible)
+        filled = [name for name in visible if workbook.get_sheet_by_name(name).height]
+        if len(filled) > 1:
+            raise InputError(
+                f"The workbook has the sheets {listed(filled)}. Set sheet to one of them."
+            )
+        if not filled:
+            raise InputError("The workbook is empty.")
+        chosen = filled[0]
+    return chosen, workbook.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
+
+
+def _as_text(cell: Any, mark: Decimal) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return text.replace(".", ",") if mark == "comma" else text
+    return cell.isoformat() if isinstance(cell, date) else str(cell).strip()
+
+
+def _empty_cell_notices(members: dict[str, bytes]) -> list[Notice]:
+    """The reader shows these as empty cells."""
+    sheets = b"".join(
+        content for name, content in members.items() if name.startswith("xl/worksheets/")
+    )
+    causes = {
+        "an error other than #N/A": [match[1].decode() for match in _FAULTY_CELL.finditer(sheets)]
+        if b't="e"' in sheets
+        else [],
+        "a formula that was never computed": [
+            match[1].decode() for match in _UNCOMPUTED_CELL.finditer(sheets)
+        ]
+        if b"</f>" in sheets
+        else [],
+    }
+    return [
+        Notice(
+            "cells_read_as_gaps",
+            f"The workbook's cells {listed(cells)} hold {cause}, which counts as a gap.",
+        )
+        for cause, cells in causes.items()
+        if cells
+    ]

@@ -1,0 +1,117 @@
+"""A generated client and a schema fuzzer, against the live service."""
+
+import importlib
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import riskagg
+from riskagg.analyses import ANALYSES
+from riskagg_service.api.job_views import type_name
+from tests.support.processes import service
+from tests.support.requests import ROOT
+
+DOCUMENT = ROOT / "openapi" / "openapi.json"
+TOOLS = Path(sys.executable).parent
+
+
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    """Return a function that imports one of the client's modules."""
+    pytest.importorskip("openapi_python_client", reason="scripts/test installs it")
+    folder = tmp_path_factory.mktemp("client")
+    settings = [
+        "--config",
+        ROOT / "openapi" / "python-client.yaml",
+        "--fail-on-warning",
+        "--meta",
+        "none",
+    ]
+    command = [
+        TOOLS / "openapi-python-client",
+        "generate",
+        "--path",
+        DOCUMENT,
+        "--output-path",
+        folder / "riskagg_client",
+        *settings,
+    ]
+    done = subprocess.run(
+        command,
+        env=os.environ | {"PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, "warning" in (done.stdout + done.stderr).lower()) == (0, False), (
+        done.stdout + done.stderr
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        yield lambda name: importlib.import_module(f"riskagg_client.{name}")
+
+
+@pytest.fixture
+def client(generated, api):
+    with generated("client").Client(
+        api.url, raise_on_unexpected_status=True, httpx_args={"trust_env": False}
+    ) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("kind", ANALYSES)
+def test_each_kind_gives_through_the_client_what_one_process_gives(generated, client, kind):
+    models, example = generated("models"), ANALYSES[kind].example
+    body = getattr(models, f"{type_name(kind)}Request").from_dict(example)
+    job = generated(f"api.analyses.submit_{kind.replace('-', '_')}").sync(client=client, body=body)
+    job = generated("api.jobs.get_job").sync(job.id, client=client, prefer="wait=60")
+    local = riskagg.run({"kind": kind, **example})
+    assert isinstance(job.result, getattr(models, f"{type_name(kind)}Result"))
+    assert (job.result.to_dict(), job.to_dict()["warnings"]) == (local.result, local.warnings)
+    assert job.provenance.to_dict() == local.provenance
+
+
+def test_the_client_uploads_a_file_and_reads_a_refusal(generated, client):
+    upload = generated("api.datasets.create_dataset").sync
+    good, bad = (
+        upload(client=client, body=generated("types").File(io.BytesIO(content)))
+        for content in (b"a\n1\n", b"a\n")
+    )
+    assert (good.columns, bad.status) == (["a"], 422)
+
+
+def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    options = [
+        "--checks",
+        checks,
+        "--seed",
+        "1",
+        "--max-examples",
+        os.environ.get("FUZZING_EXAMPLES", "4"),
+    ]
+    options += [
+        "--phases",
+        "examples,fuzzing",
+        "--suppress-health-check",
+        "all",
+        "--generation-database",
+        "none",
+    ]
+    with service(tmp_path / "data", workers=1, max_work_seconds=2) as api:
+        command = [TOOLS / "schemathesis", "run", DOCUMENT, "--url", api.url, *options]
+        done = subprocess.run(
+            command,
+            cwd=tmp_path,
+            env=os.environ | {"NO_PROXY": "*"},
+            capture_output=True,
+            text=True,
+        )
+        failures = [
+            job["error"] for job in api.get("/v1/jobs?limit=1000").json()["items"] if job["error"]
+        ]
+    assert done.returncode == 0, done.stdout[-5000:]
+    assert all(error["status"] < 500 for error in failures)

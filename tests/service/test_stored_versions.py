@@ -1,0 +1,49 @@
+"""Every store that a version has written opens whole. Their keys open nothing but these."""
+
+import gzip
+import json
+
+import pytest
+
+import riskagg
+from riskagg_worker.store.connection import Connection
+from tests.support.processes import service, valkey
+from tests.support.stores import FOLDER, restore
+
+
+def holds(new, old):
+    """A later version may add fields."""
+    if isinstance(old, dict):
+        return all(name in new and holds(new[name], value) for name, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_this_version_has_written_one():
+    assert (FOLDER / f"{riskagg.__version__}.json.gz").exists(), (
+        "run python -m tests.support.stores"
+    )
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.json.gz")), ids=lambda path: path.name)
+def test_it_opens_whole_and_its_unfinished_job_ends(path, tmp_path):
+    store = json.loads(gzip.decompress(path.read_bytes()))
+    (tmp_path / "keys").write_text(store["keys_file"])
+    with valkey() as url:
+        restore(Connection(url).client, store["records"])
+        with service(tmp_path, workers=1, redis_url=url) as api:
+            for caller, answers in store["answers"].items():
+                api.headers["Authorization"] = f"Bearer {store['keys'][caller]}"
+                for route, old in answers.items():
+                    new = api.get(route).raise_for_status()
+                    assert new.text == old or holds(new.json(), json.loads(old)), route
+            finished = api.ended(store["unfinished"])
+            assert (
+                finished["result"]
+                == riskagg.run(api.get(f"/v1/jobs/{finished['id']}/request").json()).result
+            )
+            job, request = (
+                json.loads(text) for route, text in answers.items() if "/jobs/" in route
+            )
+            assert api.submit(request, **{"Idempotency-Key": "var"}).json()["id"] == job["id"]
