@@ -122,10 +122,9 @@ def test_a_key_is_rotated_without_a_restart(keyed):
         200,
     ]
     assert new.strip()[-20:] not in (keyed.folder / "keys").read_text()
+    (keyed.folder / "request.json").write_text(json.dumps(yoshiba()))
     assert (
-        command(
-            "run", "var", ROOT / "examples/yoshiba_var.json", url=keyed.url, api_key=new
-        ).returncode
+        command("run", "var", keyed.folder / "request.json", url=keyed.url, api_key=new).returncode
         == 0
     )
 

@@ -84,7 +84,10 @@ def test_the_client_uploads_a_file_and_reads_a_refusal(generated, client):
 
 
 def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    conformance = [
+        f"{name}_conformance" for name in ("status_code", "content_type", "response_schema")
+    ]
+    checks = ",".join(["not_a_server_error", *conformance])
     options = [
         "--checks",
         checks,

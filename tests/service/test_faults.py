@@ -106,11 +106,13 @@ def test_recovery_does_not_wait_behind_a_backlog(deployment, job):
     victim = deployment.holder(job)
     victim.suspend()
     backlog = [deployment.start(yoshiba(scenarios=2_500_000, seed=seed)) for seed in range(40)]
-    lost = deployment.redis().hgetall(f"riskagg:job:{job}:holders")
+    holders = f"riskagg:job:{job}:holders"
     deployment.kill(victim)
     eventually(
         lambda: (
-            not lost.items() <= deployment.redis().hgetall(f"riskagg:job:{job}:holders").items()
+            not any(
+                name.endswith(b" %d" % victim.pid) for name in deployment.redis().hvals(holders)
+            )
         ),
         RECOVERY_SECONDS,
     )

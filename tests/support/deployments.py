@@ -106,7 +106,8 @@ class Separate(Deployment):
         subprocess.run(
             ["openssl", "req", "-x509", *key, *subject, *files], check=True, capture_output=True
         )
-        self.redis_url = f"rediss://:{quote(PASSWORD, safe='')}@127.0.0.1:{self.redis_port}/2?ssl_ca_certs={self.certificate}"
+        address = f":{quote(PASSWORD, safe='')}@127.0.0.1:{self.redis_port}"
+        self.redis_url = f"rediss://{address}/2?ssl_ca_certs={self.certificate}"
         self._client = redis.Redis.from_url(self.redis_url, protocol=2)
 
     @property
