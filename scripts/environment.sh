@@ -25,9 +25,14 @@ use_environment() {
     wanted="$( (pwd -P && cat pyproject.toml constraints.txt) | cksum)"
     if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing into .venv, which takes a minute or two the first time." >&2
-        .venv/bin/python -m pip install --quiet --disable-pip-version-check \
+        .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
             --constraint constraints.txt --editable ".${extras:+[$extras]}" >&2
+        # The client generator caps httpx and typer below our pins, and works with them.
+        [ "$extras" != test ] || .venv/bin/python -m pip install --quiet --no-compile --no-deps \
+            --disable-pip-version-check --constraint constraints.txt openapi-python-client >&2
         echo "$wanted" >"$stamp"
     fi
+    # Only what is imported gets compiled, and it must be kept: the tests start many processes.
+    unset PYTHONDONTWRITEBYTECODE
     export PATH="$PWD/.venv/bin:$PATH"
 }

@@ -61,7 +61,7 @@ def test_a_sweep_gives_the_waiting_times_of_kole_2003():
     )
     assert found["waiting_years"] == pytest.approx(338.1086 / 250, rel=1e-4)
     assert found["sweep"][1]["value"] == pytest.approx(stats.norm.ppf(0.007))
-    assert (found["comparisons"][0]["name"], round(found["comparisons"][0]["waiting_periods"])) == (
+    assert (found["copulas"][0]["name"], round(found["copulas"][0]["waiting_periods"])) == (
         "independence",
         889,
     )
@@ -134,7 +134,7 @@ def test_other_copulas_stand_beside_the_model_with_factors_matched_by_name():
     ).result["scenarios"][0]
     second = stats.norm.cdf(-1.5)
     clayton = (0.05**-2 + second**-2 - 1) ** -0.5
-    assert [item["probability"] for item in found["comparisons"]] == pytest.approx(
+    assert [item["probability"] for item in found["copulas"]] == pytest.approx(
         [clayton, clayton, 0.05 * second]
     )
     assert found["conditions"][1]["probability"] == pytest.approx(second)

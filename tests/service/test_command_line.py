@@ -9,8 +9,7 @@ import pyarrow.parquet
 import pytest
 
 import riskagg
-from riskagg.analyses.schema.summary import Style
-from riskagg_service.cli.display import format_cell
+from riskagg.analyses.schema.summary import Style, format_cell
 from tests.support.processes import RISKAGG, alive, environment, eventually, free_port, started
 from tests.support.requests import ROOT, model, normal, position, var_request, yoshiba
 
@@ -31,7 +30,8 @@ def run(api, tmp_path):
 
 def test_it_prints_names_as_they_are_and_writes_the_table(run, tmp_path):
     request = var_request(model(a=normal()), [position("a", name="[bold]desk[/red]")])
-    done = run(request, "--output", "out.csv")
+    done = run(request, "--output", "out.csv", "--report", "out.html")
+    assert "<svg" in (tmp_path / "out.html").read_text()
     assert done.returncode == 0
     assert "[bold]desk[/red]" in done.stdout
     assert "2.3263" in done.stdout

@@ -30,10 +30,22 @@ def test_it_suits_client_generators():
     assert TEXT.count('"type": "number"') == TEXT.count('"format": "double"')
 
 
-def test_every_body_has_an_example_that_the_service_accepts(api):
+def test_the_examples_of_uploads_are_accepted(api):
+    """test_clients runs those of the job kinds."""
     for (method, route), operation in OPERATIONS.items():
-        if "requestBody" in operation:
+        if "requestBody" in operation and "analyses" not in operation["tags"]:
             example = operation["requestBody"]["content"]["application/json"]["example"]
             response = api.request(method, route, json=example, headers={"Prefer": "wait=60"})
             assert response.is_success
             assert str(response.status_code) in operation["responses"]
+
+
+def test_an_error_is_named_after_its_figure_in_every_job_kind():
+    for schema in DOCUMENT["components"]["schemas"].values():
+        names = set(schema.get("properties", {}))
+        figures = {
+            name.removesuffix("_standard_error")
+            for name in names
+            if name.endswith("_standard_error")
+        }
+        assert figures - {"bootstrap"} <= names

@@ -43,7 +43,7 @@ CELLS = [
 FULL_WIDTH = {ord(letter): ord(letter) + 0xFEE0 for letter in "0123456789.-"}
 
 VARIANTS = {
-    "workbook": workbook([NAMES, *CELLS], Empty=[]),
+    "workbook": workbook([NAMES, *CELLS], Empty=[], Notes=[["Version", 2]]),
     "workbook with a title": workbook(
         [["Prices"], [], *([None, *row] for row in [NAMES, *CELLS[::-1]]), [], ["Source: made up"]]
     ),
@@ -179,7 +179,7 @@ def test_a_doubtful_file_is_refused_with_the_place_and_the_cure(content, words):
         (CLEAN.replace("1240,", "1240,holiday"), {"text_cells": "gap"}),
         (CLEAN.replace("rate", "stock"), {"repeated_names": "number"}),
         (CLEAN.replace("rate\n", "rate\nday,yen,percent\n"), {"first_row": 3}),
-        (workbook([NAMES, *CELLS], Notes=[["a"], [1]]), {"sheet": "Prices"}),
+        (workbook([NAMES, *CELLS], Others=[["a"], [1], [2]]), {"sheet": "Prices"}),
     ],
     ids=lambda value: str(value) if isinstance(value, dict) else "",
 )

@@ -44,12 +44,16 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`scenario_columns` is set when the last pass's parts are to be kept for download."""
+    """`scenario_columns` is set when the last pass's parts are to be kept for download.
+
+    `exhibits` are small arrays that are kept for the report's charts.
+    """
 
     result: Result
     notices: Sequence[Notice] = ()
     models: Sequence[ModelDocument] = ()
     scenario_columns: Sequence[str] = ()
+    exhibits: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,8 @@ class Analysis(ABC, Generic[RequestType]):
     """A request, resolved once. The constructor refuses what it can, and does no heavy work."""
 
     kind: ClassVar[str]
+    title: ClassVar[str]
+    assumptions: ClassVar[Sequence[str]]
     request_type: ClassVar[type[Request]]
     result_type: ClassVar[type[Result]]
     example: ClassVar[dict[str, Any]]

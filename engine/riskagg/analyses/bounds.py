@@ -7,13 +7,19 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.schema.common import Identifier, Number, Request, Result, Schema
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import FactorList, build_margins
 from riskagg.analyses.schema.positions import Measure, Measures, Positions, build_portfolio
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable, columns_of
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+    columns_of,
+    figure_text,
+)
 from riskagg.copulas.comonotonic import ComonotonicCopula
 from riskagg.errors import InputError, Notice
 from riskagg.model import Model
@@ -59,6 +65,17 @@ class MeasureBounds(Measure):
 class BoundsResult(Result):
     measures: list[MeasureBounds]
 
+    def headline(self) -> str:
+        first = self.measures[0]
+        worst = figure_text(first.worst.high)
+        if first.best is None:
+            return f"Whatever the dependence, {first.label} is at most {worst}."
+        return (
+            f"With these margins, {first.label} can lie anywhere from "
+            f"{figure_text(first.best.low)} to {worst}. "
+            f"If all losses rise together, it is {figure_text(first.comonotonic)}."
+        )
+
     def tables(self) -> list[SummaryTable]:
         titles = ("Best, low", "Best, high", "Comonotonic", "Worst, low", "Worst, high")
         rows = [
@@ -78,6 +95,11 @@ def _ends(bound: BoundRange | None) -> tuple[float | None, float | None]:
 
 class BoundsAnalysis(Analysis[BoundsRequest]):
     kind = "bounds"
+    title = "Bounds over all dependence"
+    assumptions = (
+        assumptions.FIXED_POSITIONS,
+        "The margins are taken as right, and nothing is assumed of the dependence between factors.",
+    )
     request_type = BoundsRequest
     result_type = BoundsResult
     example: ClassVar = {

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, Strict
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import SCENARIOS, Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.schema.common import (
     WHOLE,
@@ -20,7 +20,12 @@ from riskagg.analyses.schema.common import (
 )
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model_request import ModelRequest
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+    counted,
+)
 from riskagg.errors import InputError
 from riskagg.model import Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
@@ -54,6 +59,12 @@ class SimulateResult(Result):
     scenarios: int
     factors: list[SimulatedFactor]
 
+    def headline(self) -> str:
+        return (
+            f"{counted(self.scenarios, 'scenario')} of {counted(len(self.factors), 'factor')} can "
+            "be downloaded."
+        )
+
     def tables(self) -> list[SummaryTable]:
         titles = ("Mean", "Standard deviation", "Minimum", "Maximum")
         columns = [Column("Factor"), *(Column(title, Style.VALUE) for title in titles)]
@@ -63,6 +74,8 @@ class SimulateResult(Result):
 
 class SimulateAnalysis(Analysis[SimulateRequest]):
     kind = "simulate"
+    title = "Simulated scenarios"
+    assumptions = (assumptions.ONE_PERIOD, "Scenarios are independent draws from the model.")
     request_type = SimulateRequest
     result_type = SimulateResult
     example: ClassVar = {"model": examples.MODEL, "scenarios": 10_000, "seed": 1}

@@ -14,11 +14,15 @@ from riskagg.risk.terms import Sparse
 Members = tuple[int, ...]
 
 
+def unit_steps(path: str | None) -> tuple[str, ...]:
+    return () if path is None else tuple(step.strip() for step in path.split("/"))
+
+
 def unit_members(paths: Sequence[str | None]) -> dict[str, Members]:
     """Return every unit with all the positions under it, each parent before its children."""
     members: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place, path in enumerate(paths):
-        steps = () if path is None else tuple(step.strip() for step in path.split("/"))
+        steps = unit_steps(path)
         if "" in steps:
             message = f"The unit '{path}' has an empty step. Write it as group/entity/desk."
             raise InputError(message, f"/positions/{place}/unit")

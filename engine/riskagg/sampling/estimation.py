@@ -18,6 +18,7 @@ from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import tail_probability
 from riskagg.risk.allocation import SUMS_PER_TERM, Band
 from riskagg.risk.figures import FEW_GROUPS, MANY_GROUPS
+from riskagg.risk.loss_curve import LossGrid
 from riskagg.risk.tail import EVERYTHING, Tail
 from riskagg.risk.terms import LossTerms, Sparse
 from riskagg.risk.unseen import UnseenTails
@@ -83,6 +84,7 @@ class Pass:
     bands: Array = field(default_factory=lambda: np.empty((0, 2)))
     tilt: Tilt | None = None
     direction: Array | None = None
+    grid: LossGrid | None = None
     is_repeat: bool = False
     misses: int = 0
 
@@ -140,6 +142,7 @@ class Estimation:
             self._groups(step),
             step.brackets,
             step.band_list,
+            step.grid,
         )
         return survey.tally(blocks, progress)
 
@@ -158,15 +161,22 @@ class Estimation:
             return self._first_pass(self._untilted_method(), lambda: None)
         count = self._next_count(step, tails)
         is_repeat = count == step.count
+        grid = step.grid or LossGrid.of(whole[-1])
         bands = self._next_bands(step, count, tally, whole)
         if is_repeat and (bands == step.band_list or not self.goal.allocate):
-            return Findings.of(
-                step.method, tally, tails, step.band_list, self._tail_counts(step, tails)
-            )
+            cells = tally.cells if step.grid else grid.masses(whole[-1].losses, whole[-1].weights)
+            counts, curve = self._tail_counts(step, tails), grid.curve(cells, count)
+            return Findings.of(step.method, tally, tails, step.band_list, counts, curve)
         rows = np.array([[band.centre, band.half_width] for band in bands]).reshape(-1, 2)
         brackets = _brackets(tails, Tail.next_bracket)
         return replace(
-            step, count=count, brackets=brackets, bands=rows, is_repeat=is_repeat, misses=0
+            step,
+            count=count,
+            brackets=brackets,
+            bands=rows,
+            grid=grid,
+            is_repeat=is_repeat,
+            misses=0,
         )
 
     def _next_bands(

@@ -29,6 +29,7 @@ class Findings:
     term_means: Figures
     probability_of_loss: Figures
     tail_counts: Array
+    loss_curve: Array
 
     @classmethod
     def of(
@@ -38,6 +39,7 @@ class Findings:
         tails: Sequence[Sequence[Tail]],
         bands: Sequence[Band],
         tail_counts: Array,
+        loss_curve: Array,
     ) -> "Findings":
         whole = [row[0] for row in tails]
         count = whole[0].count
@@ -61,4 +63,5 @@ class Findings:
             Figures.mean(tally.term_sums, count),
             Figures(np.array(share), deviations(losing - share * weight, count) / weight.sum()),
             tail_counts,
+            loss_curve,
         )

@@ -12,6 +12,7 @@ from riskagg.model import BLOCK_SIZE, Simulation
 from riskagg.numerics.arrays import Array
 from riskagg.risk.allocation import Band
 from riskagg.risk.figures import covering_columns, group_sums, take_columns
+from riskagg.risk.loss_curve import LossGrid
 from riskagg.risk.tail_tally import TailTally
 from riskagg.risk.terms import LossTerms, Sparse
 from riskagg.sampling.sources import Source
@@ -30,16 +31,21 @@ class _Sifted(NamedTuple):
     groups: Array
     term_sums: Array
     signs: Array
+    cells: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Sums by group. `signs` has the weight of all scenarios, and that of the losing ones."""
+    """Sums by group. `signs` has the weight of all scenarios, and that of the losing ones.
+
+    `cells` has the weight in each cell of the loss grid, once there is one.
+    """
 
     tails: TailTally
     allocation: Array
     term_sums: Array
     signs: Array
+    cells: Array
 
     @classmethod
     def merge(cls, tallies: Iterable["Tally"]) -> "Tally":
@@ -55,7 +61,7 @@ class Tally:
 
     @property
     def _sums(self) -> list[Array]:
-        return [self.tails.sums, self.allocation, self.term_sums, self.signs]
+        return [self.tails.sums, self.allocation, self.term_sums, self.signs, self.cells]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +77,7 @@ class Survey:
     groups: int
     brackets: Array
     bands: list[Band]
+    grid: LossGrid | None
 
     def tally(self, blocks: range, progress: Callable[[float], None]) -> Tally:
         _keep_freed_memory()
@@ -125,10 +132,11 @@ class Survey:
             np.arange(weights.size)[columns] % self.groups,
             group_sums(terms if self.averaged.size else terms[:0], weights)[self.averaged],
             group_sums(signs, weights, self.groups),
+            self.grid.masses(losses[0], weights) if self.grid else np.empty(0),
         )
 
     def _tally(self, gathered: list[_Sifted]) -> Tally:
-        *by_scenario, term_sums, signs = zip(*gathered, strict=True)
+        *by_scenario, term_sums, signs, cells = zip(*gathered, strict=True)
         terms, losses, weights, groups = (
             np.hstack(item) if len(item) > 1 else item[0] for item in by_scenario
         )
@@ -138,6 +146,7 @@ class Survey:
                 np.array([band.sums(terms, losses[0], weights) for band in self.bands]),
                 np.sum(term_sums, axis=0),
                 np.sum(signs, axis=0),
+                np.sum(cells, axis=0),
             )
 
 

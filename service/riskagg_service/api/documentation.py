@@ -63,6 +63,10 @@ def file_reply(description: str, media_types: Iterable[str]) -> dict[str, Any]:
     return {"description": description, "content": {item: {"schema": FILE} for item in media_types}}
 
 
+def text_reply(description: str, media_type: str) -> dict[str, Any]:
+    return {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}
+
+
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPE: {"schema": reference(Problem)}}
     return {status: {"description": _PROBLEMS[status], "content": content} for status in statuses}

@@ -1,5 +1,6 @@
 """Keeping work off the event loop."""
 
+import gc
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
@@ -22,8 +23,19 @@ async def offload(
     if size < PROCESS_FROM_BYTES:
         return await to_thread.run_sync(function, *arguments)
     try:
-        return await to_process.run_sync(function, *arguments, cancellable=True)
+        return await to_process.run_sync(
+            _without_collection, function, *arguments, cancellable=True
+        )
     except BrokenWorkerProcess:
         raise InputError(
             "Reading this ended the helper process. It may be damaged, or too large for the memory."
         ) from None
+
+
+def _without_collection(function: Callable[[*Arguments], Value], *arguments: *Arguments) -> Value:
+    """Python's cycle collector would take half the time of reading a million rows."""
+    gc.disable()
+    try:
+        return function(*arguments)
+    finally:
+        gc.enable()

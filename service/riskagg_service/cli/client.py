@@ -72,8 +72,8 @@ class ServiceClient:
         with contextlib.suppress(httpx.HTTPError):
             self._http.post(f"/v1/jobs/{job}/cancel", timeout=3)
 
-    def download_scenarios(self, job: str, file_format: str, path: Path) -> None:
-        route = f"/v1/jobs/{job}/scenarios?format={file_format}"
+    def download(self, job: str, what: str, path: Path) -> None:
+        route = f"/v1/jobs/{job}/{what}"
         try:
             with self._http.stream("GET", route) as response, path.open("wb") as file:
                 response.raise_for_status()

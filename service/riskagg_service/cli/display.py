@@ -1,6 +1,5 @@
 """Results in a terminal. Users' text goes in as `Text`, so that rich reads no markup in it."""
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,30 +10,20 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from riskagg.analyses.schema.summary import Style, SummaryCell, SummaryTable
+from riskagg.analyses.schema.summary import Style, SummaryTable, format_cell, in_blocks
 
-SIGNIFICANT_DIGITS = {Style.VALUE: 5, Style.ERROR: 2}
 # Wide enough that a table is never squeezed, and no figure is cut short.
 UNLIMITED_WIDTH = 10_000
+ANSWER_WIDTH = 100
 
 
-def format_cell(cell: SummaryCell, style: Style) -> str:
-    if cell is None or isinstance(cell, str):
-        return cell or ""
-    if style is Style.SHARE:
-        return f"{cell:.1%}"
-    if style is Style.COUNT or cell == 0:
-        return f"{cell + 0:,.0f}"
-    digits = SIGNIFICANT_DIGITS[style]
-    if not 1e-5 <= abs(cell) < 1e15:
-        return f"{cell:.{digits - 1}e}"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(cell))))
-    return f"{cell:,.{decimals}f}"
+def print_answer(answer: str) -> None:
+    Console(width=ANSWER_WIDTH).print(Text(answer), "", sep="\n")
 
 
 def print_tables(tables: Iterable[SummaryTable]) -> None:
     console = Console(width=UNLIMITED_WIDTH)
-    for summary in tables:
+    for summary in in_blocks(tables):
         if not summary.rows:
             continue
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

@@ -124,6 +124,7 @@ def run(
         Path | None,
         typer.Option(help="Write the job as JSON or, by suffix, its table as .csv or .parquet."),
     ] = None,
+    report: Annotated[Path | None, typer.Option(help="Write the job's HTML report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the job as JSON.")] = False,
 ) -> None:
     """Run one job. Exits 0 on success, 1 if it failed, 2 if refused, 3 if the service is away."""
@@ -139,6 +140,7 @@ def run(
                 url,
                 os.environ.get(KEY_VARIABLE),
                 output,
+                report,
                 as_json,
             )
         )

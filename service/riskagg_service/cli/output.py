@@ -1,21 +1,22 @@
-"""`--output`: a file that appears whole, or not at all."""
+"""`--output` and `--report`: files that appear whole, or not at all."""
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from riskagg.analyses import ANALYSES
-from riskagg.analyses.schema.summary import SummaryTable
+from riskagg.analyses.schema.common import Result
 from riskagg.analyses.simulate import SimulateAnalysis
 from riskagg_service.cli.client import ServiceClient
 from riskagg_service.cli.exits import ExitCode, RunError
 from riskagg_service.tables.writing import csv_line
 
 
-def result_tables(job: dict[str, Any]) -> list[SummaryTable]:
+def parse_result(job: dict[str, Any]) -> Result:
     # A newer service may send fields that this version does not know.
-    return ANALYSES[job["kind"]].result_type.model_validate(job["result"], extra="ignore").tables()
+    return ANALYSES[job["kind"]].result_type.model_validate(job["result"], extra="ignore")
 
 
 def job_text(job: dict[str, Any]) -> str:
@@ -31,11 +32,16 @@ def check_output(path: Path, kind: str) -> None:
 
 
 def write_output(path: Path, job: dict[str, Any], client: ServiceClient) -> None:
+    suffix = path.suffix.lower().removeprefix(".")
+    write_whole(path, lambda target: _write(target, suffix, job, client))
+
+
+def write_whole(path: Path, write: Callable[[Path], None]) -> None:
     # Replacing a device or a link, such as /dev/stdout, would destroy it.
     in_place = path.is_symlink() or (path.exists() and not path.is_file())
     partial = path if in_place else path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        _write(partial, path.suffix.lower().removeprefix("."), job, client)
+        write(partial)
         if not in_place:
             partial.replace(path)
     except OSError as error:
@@ -49,8 +55,8 @@ def _write(path: Path, suffix: str, job: dict[str, Any], client: ServiceClient) 
     if suffix not in ("csv", "parquet"):
         path.write_text(job_text(job), encoding="utf-8")
     elif job["kind"] == SimulateAnalysis.kind:
-        client.download_scenarios(job["id"], suffix, path)
+        client.download(job["id"], f"scenarios?format={suffix}", path)
     else:
-        table = result_tables(job)[0]
+        table = parse_result(job).tables()[0]
         lines = [[column.title for column in table.columns], *table.rows]
         path.write_text("".join(map(csv_line, lines)), encoding="utf-8")

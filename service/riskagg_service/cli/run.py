@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -16,7 +17,13 @@ from riskagg.errors import listed
 from riskagg_service.cli import display
 from riskagg_service.cli.client import ServiceClient, problem_text
 from riskagg_service.cli.exits import ExitCode, RunError
-from riskagg_service.cli.output import check_output, job_text, result_tables, write_output
+from riskagg_service.cli.output import (
+    check_output,
+    job_text,
+    parse_result,
+    write_output,
+    write_whole,
+)
 from riskagg_service.cli.private_service import private_service
 from riskagg_service.cli.request_files import (
     file_references,
@@ -37,6 +44,7 @@ class Invocation:
     url: str | None
     key: str | None
     output: Path | None
+    report: Path | None
     as_json: bool
 
 
@@ -68,15 +76,19 @@ def _run(invocation: Invocation) -> None:
     request = read_request(invocation.request)
     files = read_data_files(invocation.data, request)
     options = read_options(invocation.read, files)
-    if invocation.output is not None:
-        check_output(invocation.output, invocation.kind)
+    for path in filter(None, (invocation.output, invocation.report)):
+        check_output(path, invocation.kind)
     with nullcontext(invocation.url) if invocation.url else private_service() as url:
         client = ServiceClient(url, invocation.key)
         _upload(client, files, options, request)
         job = _wait(client, client.submit(invocation.kind, json.dumps(request).encode()))
-        _report(job, invocation.as_json)
-        if invocation.output is not None:
-            write_output(invocation.output, job, client)
+        try:
+            _show(job, invocation.as_json)
+            if invocation.output is not None:
+                write_output(invocation.output, job, client)
+        finally:
+            if invocation.report is not None:
+                write_whole(invocation.report, partial(client.download, job["id"], "report"))
 
 
 def _upload(
@@ -107,7 +119,7 @@ def _wait(client: ServiceClient, job: dict[str, Any]) -> dict[str, Any]:
     return job
 
 
-def _report(job: dict[str, Any], as_json: bool) -> None:
+def _show(job: dict[str, Any], as_json: bool) -> None:
     if as_json:
         sys.stdout.write(job_text(job))
     if job["status"] == "cancelled":
@@ -115,7 +127,9 @@ def _report(job: dict[str, Any], as_json: bool) -> None:
     if job["status"] == "failed":
         raise RunError(ExitCode.FAILED, f"{job['id']} failed.\n{problem_text(job['error'])}")
     if not as_json:
-        display.print_tables(result_tables(job))
+        result = parse_result(job)
+        display.print_answer(result.headline())
+        display.print_tables(result.tables())
         provenance = job["provenance"]
         seed = "" if provenance["seed"] is None else f", seed {provenance['seed']}"
         print(f"{job['id']}{seed}, riskagg {provenance['engine_version']}", flush=True)

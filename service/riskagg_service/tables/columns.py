@@ -153,8 +153,12 @@ def _holds_dates(column: _Column) -> bool:
     dates = [cell for cell in cells if date_fields(cell)]
     if all(map(is_number, dates)):
         # 20240131 may be an amount, so the whole column must be such dates, in order.
-        in_order = sorted(set(column.cells)) in (list(column.cells), list(column.cells)[::-1])
-        return in_order and len(column.cells) > 1 and all(map(date_fields, column.cells))
+        every = list(column.cells)
+        return (
+            len(every) > 1
+            and all(map(date_fields, every))
+            and sorted(set(every)) in (every, every[::-1])
+        )
     return len(dates) > len(cells) / 2
 
 

@@ -13,7 +13,7 @@ from riskagg_service.tables.options import Decimal, Delimiter
 
 _GAP_WORDS = ("na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "null", "none", "nd", "<na>")
 _GAP_MARKS = ("", "-", "--", ".", "..", "\u2013", "\u2014", "\uff0d")
-GAPS = frozenset(_GAP_WORDS + _GAP_MARKS)
+GAPS = frozenset((*_GAP_WORDS, *map(str.upper, _GAP_WORDS), "NaN", *_GAP_MARKS))
 
 # Spaces of several widths, and the Swiss apostrophe, group digits under either decimal mark.
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
@@ -90,9 +90,9 @@ def read_numbers(name: str, cells: Sequence[str], rows: Sequence[int], mark: Dec
 
 def _read_plain(cells: Sequence[str]) -> Array | None:
     """Read machine-written numbers quickly. `float` alone would also take `inf` and `1_000`."""
-    if not _NOT_PLAIN.search("".join(cell for cell in cells if not is_gap(cell))):
+    if not _NOT_PLAIN.search("".join(cell for cell in cells if cell not in GAPS)):
         with contextlib.suppress(ValueError):
-            return np.array([np.nan if is_gap(cell) else float(cell) for cell in cells])
+            return np.array([np.nan if cell in GAPS else float(cell) for cell in cells])
     return None
 
 

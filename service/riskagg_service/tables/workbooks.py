@@ -6,18 +6,21 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from datetime import date
+from itertools import islice
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from riskagg.errors import InputError, Notice, listed
 from riskagg_service.limits import Limits
-from riskagg_service.tables.numbers import detect_decimal
+from riskagg_service.tables.numbers import detect_decimal, is_number
 from riskagg_service.tables.options import Decimal, ReadOptions
 from riskagg_service.tables.splitting import Row
 
 SIGNATURE = b"PK\x03\x04"
 MOST_MEMBERS = 10_000
+
+Grid = Sequence[Sequence[Any]]
 
 _TAG = rb"<(?:\w+:)?%b(?=[\s/>])"
 _CELL, _ROW, _SHARED = (re.compile(_TAG % name) for name in (b"c", b"row", b"si"))
@@ -39,7 +42,7 @@ def read_workbook(
     _check_grids(members, limits)
     try:
         workbook = CalamineWorkbook.from_filelike(_repack(members))
-        name, grid = _choose_sheet(workbook, options.sheet)
+        name, grid, notices = _choose_sheet(workbook, options.sheet)
     except CalamineError as error:
         raise InputError(
             f"The workbook cannot be read: {error}. Save it again, or as CSV."
@@ -50,7 +53,12 @@ def read_workbook(
     rows = (
         Row(number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1)
     )
-    return [row for row in rows if any(row.cells)], name, mark, _empty_cell_notices(members)
+    return (
+        [row for row in rows if any(row.cells)],
+        name,
+        mark,
+        notices + _empty_cell_notices(members),
+    )
 
 
 def _unpack(content: bytes, limits: Limits) -> dict[str, bytes]:
@@ -136,24 +144,34 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _choose_sheet(
-    workbook: CalamineWorkbook, chosen: str | None
-) -> tuple[str, Sequence[Sequence[Any]]]:
+def _choose_sheet(workbook: CalamineWorkbook, chosen: str | None) -> tuple[str, Grid, list[Notice]]:
     sheets = [item for item in workbook.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
     names = [item.name for item in sheets]
     if chosen is not None and chosen not in names:
         raise InputError(f"sheet is '{chosen[:60]}', and the sheets are {listed(names)}.")
-    if chosen is None:
-        visible = (item.name for item in sheets if item.visible == SheetVisibleEnum.Visible)
-        filled = [name for name in visible if workbook.get_sheet_by_name(name).height]
-        if len(filled) > 1:
-            raise InputError(
-                f"The workbook has the sheets {listed(filled)}. Set sheet to one of them."
-            )
-        if not filled:
-            raise InputError("The workbook is empty.")
-        chosen = filled[0]
-    return chosen, workbook.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
+
+    def grid_of(name: str) -> Grid:
+        return workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+    if chosen is not None:
+        return chosen, grid_of(chosen), []
+    visible = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
+    tables = (
+        visible if len(visible) == 1 else [name for name in visible if _holds_table(grid_of(name))]
+    )
+    if len(tables) != 1:
+        raise InputError(
+            f"The workbook has the sheets {listed(tables or names)}. Set sheet to one of them."
+        )
+    others = [name for name in names if name != tables[0]]
+    skipped = Notice("sheets_skipped", f"Read the sheet '{tables[0]}', and not {listed(others)}.")
+    return tables[0], grid_of(tables[0]), [skipped] * bool(others)
+
+
+def _holds_table(grid: Grid) -> bool:
+    """A sheet of notes has numbers in one row at most."""
+    numeric = (row for row in grid if any(is_number(_as_text(cell, "point")) for cell in row))
+    return len(list(islice(numeric, 2))) == 2
 
 
 def _as_text(cell: Any, mark: Decimal) -> str:

@@ -102,6 +102,7 @@ class ChunkStore:
             str(ticket),
             outcome.result.model_dump_json(),
             json.dumps([asdict(notice) for notice in outcome.notices]),
+            encode_part(Part(outcome.exhibits)),
             json.dumps(list(outcome.scenario_columns)),
             *put_arguments([Resource.of_model(document) for document in outcome.models]),
         )

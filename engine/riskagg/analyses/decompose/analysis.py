@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.decompose.request import DecomposeRequest
 from riskagg.analyses.decompose.result import Amount, DecomposeResult, LevelSplit, PortfolioSplit
@@ -36,6 +36,14 @@ MODELS = ("model", "gaussian_copula", "normal_margins", "multivariate_normal")
 
 class DecomposeAnalysis(Analysis[DecomposeRequest]):
     kind = "decompose"
+    title = "Gap to the normal VaR"
+    assumptions = (
+        *assumptions.SIMULATED_RISK,
+        (
+            "The margins are changed first and the copula second. The other order gives a "
+            "somewhat different split."
+        ),
+    )
     request_type = DecomposeRequest
     result_type = DecomposeResult
     example: ClassVar = {

@@ -3,7 +3,12 @@
 from typing import Self
 
 from riskagg.analyses.schema.common import Number, Result, Schema, finite_or_none
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable, columns_of
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+    columns_of,
+)
 from riskagg.risk.figures import Figures
 
 
@@ -57,6 +62,15 @@ class DecomposeResult(Result, Shares):
 
     scenarios: int
     portfolios: list[PortfolioSplit]
+
+    def headline(self) -> str:
+        if self.mean_gap is None or self.copula_share is None:
+            return "The gap to the multivariate normal VaR has no shares, as it or VaR itself is 0."
+        return (
+            f"The multivariate normal VaR is off by {self.mean_gap:.1%} on average. The margins "
+            "account "
+            f"for {1 - self.copula_share:.0%} of that, and the copula for {self.copula_share:.0%}."
+        )
 
     def tables(self) -> list[SummaryTable]:
         return [self._level_table(), self._share_table()]

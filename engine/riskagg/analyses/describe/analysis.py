@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, Strict
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.describe.factors import describe_factor
 from riskagg.analyses.describe.pairs import PairDescriber
@@ -17,6 +17,7 @@ from riskagg.analyses.describe.result import (
     FactorDescription,
     PairDescription,
 )
+from riskagg.analyses.exhibits import grade_exhibits
 from riskagg.analyses.schema.common import WHOLE, JobWarning, Number, Request, Schema
 from riskagg.analyses.schema.data import DataSpec
 from riskagg.analyses.schema.inputs import Inputs
@@ -67,6 +68,11 @@ class _Report(Schema):
 
 class DescribeAnalysis(Analysis[DescribeRequest]):
     kind = "describe"
+    title = "Description of the data"
+    assumptions = (
+        assumptions.INDEPENDENT_OBSERVATIONS,
+        "Historical VaR and ES see no loss beyond the worst in the data.",
+    )
     request_type = DescribeRequest
     result_type = DescribeResult
     example: ClassVar = {"data": examples.DATA, "measures": [{"kind": "var", "level": 0.5}]}
@@ -126,7 +132,10 @@ class DescribeAnalysis(Analysis[DescribeRequest]):
             ),
         )
         notices = [warning.to_notice() for report in reports for warning in report.warnings]
-        return Outcome(result, [*self._data.notices, *notices, *self._thin_tail_notices()])
+        exhibits = grade_exhibits(self._data.values, np.array(result.correlations.kendall))
+        return Outcome(
+            result, [*self._data.notices, *notices, *self._thin_tail_notices()], exhibits=exhibits
+        )
 
     def _matrix(self, pairs: Sequence[PairDescription], name: str) -> list[list[float]]:
         entries = np.array([getattr(pair, name) for pair in pairs])

@@ -5,7 +5,13 @@ from typing import Literal
 from riskagg.analyses.schema.common import Number, Schema
 from riskagg.analyses.schema.data import DataResult
 from riskagg.analyses.schema.positions import Measure
-from riskagg.analyses.schema.summary import Column, Style, SummaryCell, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryCell,
+    SummaryTable,
+    counted,
+)
 
 
 class TailIndex(Schema):
@@ -90,6 +96,22 @@ class DescribeResult(DataResult):
     factors: list[FactorDescription]
     pairs: list[PairDescription]
     correlations: Correlations
+
+    def headline(self) -> str:
+        heaviest = max(self.factors, key=lambda item: item.kurtosis)
+        text = (
+            f"Over {self.observations:,} observations of {counted(len(self.factors), 'factor')}, "
+            f"'{heaviest.name}' has the highest kurtosis: {heaviest.kurtosis:.3g}, against a "
+            "normal's 3."
+        )
+        if not self.pairs:
+            return text
+        pair = max(self.pairs, key=lambda item: abs(item.kendall))
+        first, second = pair.factors
+        return (
+            f"{text} The most dependent are '{first}' and '{second}', with a Kendall's tau of "
+            f"{pair.kendall:.2f}."
+        )
 
     def tables(self) -> list[SummaryTable]:
         return [self._factor_table(), self._measure_table(), self._pair_table()]

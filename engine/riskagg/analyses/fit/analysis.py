@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import ClassVar
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.exhibits import grade_exhibits, quantile_exhibits
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
 from riskagg.analyses.fit.details import MOST_FACTORS_IN_DETAIL
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
@@ -27,6 +28,14 @@ USUAL_CANDIDATES = 15
 
 class FitAnalysis(Analysis[FitRequest]):
     kind = "fit"
+    title = "Fit of margins and copulas"
+    assumptions = (
+        assumptions.INDEPENDENT_OBSERVATIONS,
+        (
+            "The ranking compares the candidates with each other. Whether the best one fits is "
+            "for gof to test."
+        ),
+    )
     request_type = FitRequest
     result_type = FitResult
     example: ClassVar = {
@@ -75,7 +84,10 @@ class FitAnalysis(Analysis[FitRequest]):
         selection = Selection(margin_report, reports, self._request.criterion)
         documents = list(selection.documents.values())
         return Outcome(
-            self._result(selection), self._margins.notices + selection.notices(), documents
+            self._result(selection),
+            self._margins.notices + selection.notices(),
+            documents,
+            exhibits=grade_exhibits(self._data.values) | quantile_exhibits(self._data.values),
         )
 
     def _check_options(self) -> None:

@@ -6,7 +6,11 @@ from riskagg.analyses.fit.request import Criterion, Method
 from riskagg.analyses.schema.common import Number, Schema
 from riskagg.analyses.schema.data import DataResult
 from riskagg.analyses.schema.model import CopulaSpec, ModelSpec
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+)
 from riskagg.fitting.uncertainty import Scope
 
 Matrix = list[list[Number]]
@@ -150,6 +154,14 @@ class FitResult(DataResult):
     margins: list[FittedMargin]
     candidates: list[Candidate]
     """In the order of the request."""
+
+    def headline(self) -> str:
+        best = self.candidates[self.selected]
+        text = f"On {self.observations:,} observations, the selected copula is {best.label}"
+        for rival in (item for item in self.candidates if item.rank == 2):
+            gap = getattr(rival.ranked_by, self.criterion) - getattr(best.ranked_by, self.criterion)
+            return f"{text}, ahead of {rival.label} by {gap:,.1f} in {self.criterion.upper()}."
+        return f"{text}."
 
     def tables(self) -> list[SummaryTable]:
         return [self._ranking_table(), self._parameter_table(), self._pair_table()]

@@ -8,8 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.exhibits import MOST_POINTS, spread_evenly
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
 from riskagg.analyses.gof.applicability import check_data, plan_examinations, rounding_notices
 from riskagg.analyses.gof.observed import Observed, observe
@@ -51,6 +52,14 @@ class _Batch:
 
 class GofAnalysis(Analysis[GofRequest]):
     kind = "gof"
+    title = "Goodness of fit"
+    assumptions = (
+        assumptions.INDEPENDENT_OBSERVATIONS,
+        (
+            "Every replicate refits the margins and the copula. A copula that is not rejected is "
+            "not thereby proved."
+        ),
+    )
     request_type = GofRequest
     result_type = GofResult
     example: ClassVar = {
@@ -179,4 +188,14 @@ class GofAnalysis(Analysis[GofRequest]):
             margins=findings.margins.margins,
             candidates=with_lattice_ranks(candidates),
         )
-        return Outcome(result, notices)
+        exhibits = {
+            f"{place} {test}": _thinned(np.concatenate(own[test]))
+            for place, own in enumerate(pieces)
+            for test in own
+        }
+        return Outcome(result, notices, exhibits=exhibits)
+
+
+def _thinned(replicates: Array) -> Array:
+    kept = np.sort(replicates[np.isfinite(replicates)])
+    return kept[spread_evenly(kept.size, MOST_POINTS)]

@@ -1,12 +1,16 @@
 """What a goodness-of-fit job returns."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from riskagg.analyses.fit.result import FittedMargin, copula_label
 from riskagg.analyses.schema.common import Number, Schema
 from riskagg.analyses.schema.data import DataResult
 from riskagg.analyses.schema.model import CopulaSpec
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+)
 
 Verdict = Literal["rejected", "not_rejected", "undecided", "failed"]
 
@@ -63,6 +67,23 @@ class GofResult(DataResult):
     margins: list[FittedMargin]
     candidates: list[TestedCopula]
     """In the order of the request."""
+
+    def headline(self) -> str:
+        verdicts = {
+            verdict.replace("_", " "): [
+                item.label for item in self.candidates if item.verdict == verdict
+            ]
+            for verdict in get_args(Verdict)
+        }
+        parts = (
+            f"{words.capitalize()}: {', '.join(labels)}."
+            for words, labels in verdicts.items()
+            if labels
+        )
+        return (
+            f"Tested at {self.significance * 100:g}% on {self.observations:,} observations. "
+            f"{' '.join(parts)}"
+        )
 
     def tables(self) -> list[SummaryTable]:
         chance = [Column("p-value", Style.VALUE), Column("Standard error", Style.ERROR)]

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.optimize.limits import read_limits
 from riskagg.analyses.optimize.markets import Heartbeat, Markets
@@ -32,6 +32,15 @@ Arrays = Mapping[str, Array]
 
 class OptimizeAnalysis(Analysis[OptimizeRequest]):
     kind = "optimize"
+    title = "Mean-CVaR portfolios"
+    assumptions = (
+        assumptions.ONE_PERIOD,
+        "Weights add up to 1, and trading costs nothing.",
+        (
+            "A portfolio looks best on the scenarios that it was optimised on. Standard errors "
+            "hold its weights fixed."
+        ),
+    )
     request_type = OptimizeRequest
     result_type = OptimizeResult
     example: ClassVar = {

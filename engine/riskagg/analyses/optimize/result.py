@@ -3,7 +3,12 @@
 from riskagg.analyses.optimize.request import AssetReturn, AssetWeight
 from riskagg.analyses.schema.common import Number, Result, Schema, finite_or_none
 from riskagg.analyses.schema.model import CopulaSpec
-from riskagg.analyses.schema.summary import Column, Style, SummaryTable, columns_of
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryTable,
+    columns_of,
+)
 from riskagg.numerics.arrays import Array
 
 
@@ -61,17 +66,35 @@ class OptimizeResult(Result):
     """One, or the frontier from the safest."""
     copulas: list[CopulaPortfolios] | None
 
-    def named_portfolios(self) -> list[tuple[str, OptimalPortfolio]]:
+    def by_copula(self) -> list[tuple[str, list[OptimalPortfolio]]]:
         main = "model" if self.portfolios[0].fresh else "data"
-        sets = [
+        return [
             (main, self.portfolios),
             *((item.name, item.portfolios) for item in self.copulas or []),
         ]
+
+    def named_portfolios(self) -> list[tuple[str, OptimalPortfolio]]:
         return [
             (f"{name} {number}" if len(items) > 1 else name, item)
-            for name, items in sets
+            for name, items in self.by_copula()
             for number, item in enumerate(items, 1)
         ]
+
+    def headline(self) -> str:
+        first, last = self.portfolios[0], self.portfolios[-1]
+        safest, boldest = (
+            f"an expected return of {100 * item.expected_return:.3g}% at a CVaR of "
+            f"{100 * item.cvar:.3g}%"
+            for item in (first, last)
+        )
+        level = f"At the level {self.level * 100:.10g}%"
+        if first is not last:
+            return f"{level}, the frontier runs from {safest} to {boldest}."
+        held = max(first.weights, key=lambda item: item.weight)
+        return (
+            f"{level}, the optimal portfolio has {safest}. Its largest holding is '{held.name}', "
+            f"at {held.weight:.1%}."
+        )
 
     def tables(self) -> list[SummaryTable]:
         return [self._weight_table(), self._risk_table(), self._difference_table()]

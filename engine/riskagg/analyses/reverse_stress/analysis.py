@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.reverse_stress.moves import Moves
@@ -36,6 +36,14 @@ MOST_FACTORS = 200
 
 class ReverseStressAnalysis(Analysis[ReverseStressRequest]):
     kind = "reverse-stress"
+    title = "Reverse stress test"
+    assumptions = (
+        *assumptions.SIMULATED_RISK,
+        (
+            "The most likely moves are the best of several searches, and others may be nearly as "
+            "likely."
+        ),
+    )
     request_type = ReverseStressRequest
     result_type = ReverseStressResult
     example: ClassVar = {

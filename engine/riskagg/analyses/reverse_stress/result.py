@@ -4,7 +4,13 @@ from typing import Literal
 
 from riskagg.analyses.schema.common import Number, Result, Schema
 from riskagg.analyses.schema.conditions import Side
-from riskagg.analyses.schema.summary import Column, Style, SummaryCell, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryCell,
+    SummaryTable,
+    figure_text,
+)
 
 Basis = Literal["density", "normal_scores", "best_scenario"]
 
@@ -49,6 +55,19 @@ class ReverseStressResult(Result):
     average_loss: Number | None
     factors: list[FactorMoves]
     positions: list[PositionLosses]
+
+    def headline(self) -> str:
+        factor = min(self.factors, key=lambda item: item.most_likely.probability)
+        chance = (
+            "was not met in the simulation"
+            if self.probability is None
+            else f"has the probability {self.probability:.3g}"
+        )
+        return (
+            f"A loss of {figure_text(self.loss)} or more {chance}. In the most likely way to it, "
+            "the "
+            f"rarest move takes '{factor.name}' to {figure_text(factor.most_likely.value)}."
+        )
 
     def tables(self) -> list[SummaryTable]:
         moves = [

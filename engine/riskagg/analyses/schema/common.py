@@ -86,6 +86,10 @@ class RandomRequest(Request):
 
 class Result(Schema):
     @abstractmethod
+    def headline(self) -> str:
+        """Return the answer in a sentence or two."""
+
+    @abstractmethod
     def tables(self) -> list[SummaryTable]:
         """Return the result as people read it, the main table first."""
 

@@ -13,7 +13,12 @@ from riskagg.analyses.schema.conditions import ResolvedCondition
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.stress.figures import Figures
 from riskagg.analyses.stress.request import StressRequest
-from riskagg.analyses.stress.result import Comparison, ScenarioResult, StressResult, SweepPoint
+from riskagg.analyses.stress.result import (
+    CopulaLikelihood,
+    ScenarioResult,
+    StressResult,
+    SweepPoint,
+)
 from riskagg.analyses.stress.views import (
     CopulaView,
     Points,
@@ -51,6 +56,14 @@ class _Task:
 
 class StressAnalysis(Analysis[StressRequest]):
     kind = "stress"
+    title = "Stress scenarios"
+    assumptions = (
+        "A waiting time is one over the probability, and takes periods as independent.",
+        (
+            "The families of the margins and the copula are taken as right. Bands cover only the "
+            "error of their parameters."
+        ),
+    )
     request_type = StressRequest
     result_type = StressResult
     example: ClassVar = {
@@ -206,8 +219,8 @@ class StressAnalysis(Analysis[StressRequest]):
         conditions = [ResolvedCondition.of(threshold, self._model) for threshold in point]
         return own | {
             "conditions": conditions,
-            "comparisons": [
-                Comparison(name=view.name, **item)
+            "copulas": [
+                CopulaLikelihood(name=view.name, **item)
                 for view, item in zip(self._views[1:], others, strict=True)
             ],
             "observed": None if self._data is None else figures.observed(self._data, conditions),
@@ -220,7 +233,8 @@ class StressAnalysis(Analysis[StressRequest]):
             sweep = [
                 SweepPoint(value=item["conditions"][place].value, **item) for item in fields[1:]
             ]
-        return ScenarioResult(name=scenario.name, sweep=sweep, **fields[0])
+        swept = scenario.sweep.factor if scenario.sweep else None
+        return ScenarioResult(name=scenario.name, swept_factor=swept, sweep=sweep, **fields[0])
 
     def _accuracy_notices(self, tables: Sequence[Array]) -> list[Notice]:
         owners = np.repeat(

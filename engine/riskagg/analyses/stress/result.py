@@ -2,7 +2,13 @@
 
 from riskagg.analyses.schema.common import Number, Result, Schema
 from riskagg.analyses.schema.conditions import ResolvedCondition
-from riskagg.analyses.schema.summary import Column, Style, SummaryCell, SummaryTable
+from riskagg.analyses.schema.summary import (
+    Column,
+    Style,
+    SummaryCell,
+    SummaryTable,
+    figure_text,
+)
 
 
 class Band(Schema):
@@ -26,7 +32,7 @@ class Likelihood(Schema):
     """From the covariance of the parameters, if the model has one."""
 
 
-class Comparison(Likelihood):
+class CopulaLikelihood(Likelihood):
     name: str
 
 
@@ -46,12 +52,12 @@ class Observed(Schema):
 
 class StressPoint(Likelihood):
     conditions: list[ResolvedCondition]
-    comparisons: list[Comparison]
+    copulas: list[CopulaLikelihood]
     """The request's `copulas`, then independence."""
     observed: Observed | None
 
     def rows(self, label: str) -> list[list[SummaryCell]]:
-        entries = [("model", self), *((item.name, item) for item in self.comparisons)]
+        entries = [("model", self), *((item.name, item) for item in self.copulas)]
         rows: list[list[SummaryCell]] = [
             [
                 label,
@@ -65,7 +71,11 @@ class StressPoint(Likelihood):
             for name, item in entries
         ]
         if seen := self.observed:
-            name = "never observed" if seen.never_observed else f"observed {seen.count} times"
+            name = (
+                "never observed"
+                if seen.never_observed
+                else f"observed {counted(seen.count, 'time')}"
+            )
             rows.append(
                 [
                     label,
@@ -87,6 +97,7 @@ class SweepPoint(StressPoint):
 
 class ScenarioResult(StressPoint):
     name: str
+    swept_factor: str | None
     sweep: list[SweepPoint] | None
 
 
@@ -98,6 +109,21 @@ class StressResult(Result):
     band_draws: int
     """0 when no model had a covariance to draw from."""
 
+    def headline(self) -> str:
+        first = self.scenarios[0]
+        text = (
+            f"Under the model, '{first.name}' has the probability {first.probability:.3g} per "
+            "period"
+        )
+        if first.waiting_periods is None:
+            return f"{text}."
+        wait, unit = (
+            (first.waiting_years, "years")
+            if first.waiting_years
+            else (first.waiting_periods, "periods")
+        )
+        return f"{text}, or once in {figure_text(wait)} {unit}."
+
     def tables(self) -> list[SummaryTable]:
         columns = [
             Column("Scenario"),
@@ -107,7 +133,7 @@ class StressResult(Result):
         ]
         columns += [
             Column(title, Style.VALUE)
-            for title in ("Periods to wait", "Years", "Lowest", "Highest")
+            for title in ("Periods to wait", "Years", "Lowest probability", "Highest probability")
         ]
         own = [row for scenario in self.scenarios for row in scenario.rows(scenario.name)]
         swept = [

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import ClassVar
 
-from riskagg.analyses import examples
+from riskagg.analyses import assumptions, examples
 from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.schema.inputs import Inputs
@@ -22,6 +22,14 @@ from riskagg.sampling.findings import Findings
 
 class VarAnalysis(Analysis[VarRequest]):
     kind = "var"
+    title = "Risk and capital"
+    assumptions = (
+        *assumptions.SIMULATED_RISK,
+        (
+            "Capital is the measure less the expected loss. Contributions are Euler's, and add "
+            "up to the total."
+        ),
+    )
     request_type = VarRequest
     result_type = VarResult
     example: ClassVar = {
@@ -72,7 +80,9 @@ class VarAnalysis(Analysis[VarRequest]):
         result = VarResult(
             **own, comparisons=self._comparisons.results(own["measures"]), copulas=others or None
         )
-        return Outcome(result, self._all_notices(found))
+        return Outcome(
+            result, self._all_notices(found), exhibits={"loss_tail": found[0].loss_curve}
+        )
 
     def _read_copulas(self, inputs: Inputs) -> None:
         require_unique((entry.name for entry in self._entries), "copula", "/copulas/{}/name")

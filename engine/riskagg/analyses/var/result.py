@@ -4,7 +4,7 @@ from riskagg.analyses.schema.common import Number, Result, Schema
 from riskagg.analyses.schema.conditions import ResolvedCondition
 from riskagg.analyses.schema.model import CopulaSpec
 from riskagg.analyses.schema.positions import Measure
-from riskagg.analyses.schema.summary import SummaryTable
+from riskagg.analyses.schema.summary import SummaryTable, figure_text
 from riskagg.analyses.var.request import ComparedMethod
 from riskagg.analyses.var.tables import var_tables
 from riskagg.sampling.sources import Method
@@ -110,6 +110,26 @@ class VarResult(Result, PortfolioRisk):
 
     comparisons: list[MethodComparison] | None
     copulas: list[CopulaRisk] | None
+
+    def headline(self) -> str:
+        first, *others = self.measures[:2]
+        figures = (
+            f"{item.label} is {figure_text(item.value, item.standard_error)}"
+            for item in (first, *others)
+        )
+        text = f"{'Given the scenario, ' if self.given else ''}{', and '.join(figures)}."
+        if first.capital is not None:
+            text += (
+                f" Capital at {first.label}, after the expected loss, is "
+                f"{figure_text(first.capital)}."
+            )
+        if len(first.positions) > 1 and first.diversification is not None and first.simple_sum > 0:
+            verb = "takes {:.1%} off" if first.diversification >= 0 else "adds {:.1%} to"
+            text += (
+                f" Aggregation {verb.format(abs(first.diversification))} the simple sum of "
+                f"{figure_text(first.simple_sum)}."
+            )
+        return text
 
     def tables(self) -> list[SummaryTable]:
         return var_tables(self)

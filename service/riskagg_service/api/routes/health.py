@@ -6,7 +6,7 @@ from riskagg.analyses.schema.common import Schema
 from riskagg.version import __version__
 from riskagg_service.api import metrics
 from riskagg_service.api.backend import CallersStore, Shared
-from riskagg_service.api.documentation import problems, reply
+from riskagg_service.api.documentation import problems, reply, text_reply
 from riskagg_service.api.problems import RETRY_SOON
 from riskagg_service.api.routes.common import json_response
 
@@ -41,10 +41,7 @@ def get_readiness(backend: Shared) -> Response:
 @router.get(
     "/metrics",
     responses={
-        200: {
-            "description": "In Prometheus's format.",
-            "content": {"text/plain": {"schema": {"type": "string"}}},
-        },
+        200: text_reply("In Prometheus's format.", "text/plain"),
         **problems(401, 403),
     },
 )

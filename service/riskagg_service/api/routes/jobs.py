@@ -2,15 +2,17 @@
 
 from typing import Annotated
 
+from anyio.to_thread import run_sync
 from fastapi import APIRouter, Header, HTTPException, Query, Response
-from fastapi.responses import StreamingResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 
 from riskagg.analyses import ANALYSES
 from riskagg.analyses.schema.families import tagged_union
 from riskagg_service.api import downloads
 from riskagg_service.api.backend import CallersStore, Shared
-from riskagg_service.api.documentation import file_reply, problems, reply
+from riskagg_service.api.documentation import file_reply, problems, reply, text_reply
 from riskagg_service.api.job_views import Job, JobPage, job_json, summarise
+from riskagg_service.api.offload import PROCESS_FROM_BYTES, offload
 from riskagg_service.api.problems import not_found
 from riskagg_service.api.routes.common import (
     DEFAULT_LIMIT,
@@ -21,6 +23,7 @@ from riskagg_service.api.routes.common import (
     json_response,
 )
 from riskagg_service.api.waiting import preferred_wait
+from riskagg_service.reports.material import POLICY, Material
 from riskagg_worker.store import Store
 from riskagg_worker.store.records import OPEN_STATUSES, JobRecord
 
@@ -81,6 +84,22 @@ def get_job_request(store: CallersStore, job: Id) -> Response:
     if request is None:
         raise not_found("job", job)
     return json_response(request)
+
+
+@router.get(
+    "/{id}/report", responses={200: text_reply("The page.", "text/html"), **problems(404, 409)}
+)
+async def get_job_report(store: CallersStore, job: Id) -> Response:
+    """One self-contained HTML page on a job that has ended."""
+    record = await run_sync(store.jobs.read, job)
+    if record is not None and not record.ended:
+        raise HTTPException(409, f"The job is {record.status}. Its report comes when it ends.")
+    material = None if record is None else await run_sync(Material.gather, store, record)
+    if material is None:
+        raise not_found("job", job)
+    # Drawing holds Python's global lock, and matplotlib's settings are global too.
+    page = await offload(PROCESS_FROM_BYTES, material.render)
+    return HTMLResponse(page, headers={"Content-Security-Policy": POLICY})
 
 
 @router.get(

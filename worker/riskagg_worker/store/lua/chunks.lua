@@ -121,11 +121,11 @@ function api.decline(ticket)
 end
 
 -- The arguments after `columns` are the manifest and the blobs of put_resources.
-function api.succeed(ticket, result, warnings, columns, ...)
+function api.succeed(ticket, result, warnings, exhibits, columns, ...)
     if takes_result(ticket) then
         api.put_resources(caller_of(words(ticket)[1]), ...)
         end_job(words(ticket)[1], 'succeeded', columns ~= '[]',
-            'result', result, 'warnings', warnings, 'columns', columns)
+            'result', result, 'warnings', warnings, 'exhibits', exhibits, 'columns', columns)
     end
 end
 

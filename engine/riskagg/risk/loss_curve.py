@@ -1,0 +1,39 @@
+"""The chance of a loss beyond each of a grid of amounts, for a chart of the tail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskagg.numerics.arrays import Array
+from riskagg.risk.tail import Tail
+
+# The grid is even in asinh: steps are 1% of its scale near the centre, and of the loss beyond.
+CELLS_PER_UNIT = 100
+CELLS = 1000
+
+
+@dataclass(frozen=True)
+class LossGrid:
+    centre: float
+    scale: float
+
+    @classmethod
+    def of(cls, tail: Tail) -> "LossGrid":
+        """`tail` holds all of a pass's losses. The grid starts at their median, or below VaR."""
+        masses, threshold = np.cumsum(tail.weights), float(tail.value_at_risk.values)
+        start = float(tail.losses[np.searchsorted(masses, masses[-1] * min(0.5, tail.level / 2))])
+        scale = threshold - start or float(tail.losses[-1]) - start or abs(start) or 1.0
+        return cls(start, scale)
+
+    def masses(self, losses: Array, weights: Array) -> Array:
+        """Return the weight in each cell. Cell 0 is all up to the centre."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            places = np.arcsinh(((losses - self.centre) / self.scale).astype(np.float32))
+            cells = np.ceil(np.fmin(np.fmax(places * CELLS_PER_UNIT, 0), CELLS))
+        return np.bincount(cells.astype(np.intp), weights, CELLS + 1)
+
+    def curve(self, masses: Array, count: int) -> Array:
+        """Return losses, and the chance of exceeding each."""
+        edges = self.centre + self.scale * np.sinh(np.arange(CELLS) / CELLS_PER_UNIT)
+        chances = np.cumsum(masses[:0:-1])[::-1] / count
+        return np.array([edges, chances])[:, : np.count_nonzero(chances) + 1]
