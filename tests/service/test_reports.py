@@ -36,7 +36,8 @@ CHARTS = {
     "simulate": 0,
 }
 NAMES = ['</text></svg><script>alert("x")</script>', '$\\frac{1$ & "q" id="a', "_日経 {{7*7}}"]
-MEASURE = """<script>onload = () => document.title = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
+MEASURE = """<script>onload = () => document.title = JSON.stringify(
+[...document.querySelectorAll("iframe")].map(frame => {
   const page = frame.contentDocument;
   const drawn = [...page.querySelectorAll("figure svg")].every(svg => svg.getBBox().height > 50);
   return drawn && !!page.querySelector(".answer") && page.documentElement.scrollWidth <= 1000;

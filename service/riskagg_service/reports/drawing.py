@@ -50,6 +50,8 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "riskagg",
 }
 _PROLOGUE = re.compile(r".*?<svg[^>]*?(viewBox=\"[^\"]*\")[^>]*>", re.DOTALL)
+# Equal pictures get equal ids, to which nothing refers.
+_IMAGE_ID = re.compile(r'(<image [^>]*?) id="\w+"')
 _OWN_IDS = re.compile(r'( id="|href="#|="url\(#)(?=[^<>]*>)')
 
 
@@ -153,5 +155,5 @@ def as_svg(chart: Chart, number: int) -> Markup:
     opening = _PROLOGUE.match(text)
     if opening is None:
         raise ValueError("matplotlib wrote an SVG file with no viewBox")
-    body = _OWN_IDS.sub(rf"\1chart{number}-", text[opening.end() :])
+    body = _OWN_IDS.sub(rf"\1chart{number}-", _IMAGE_ID.sub(r"\1", text[opening.end() :]))
     return Markup(f'<svg {opening[1]} role="img" aria-label="{escape(chart.title)}">{body}')

@@ -7,6 +7,7 @@ from riskagg.analyses.schema.summary import (
     Style,
     SummaryCell,
     SummaryTable,
+    counted,
     figure_text,
 )
 
