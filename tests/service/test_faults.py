@@ -105,7 +105,7 @@ def test_a_job_is_stored_and_never_published(deployment):
 def test_recovery_does_not_wait_behind_a_backlog(deployment, job):
     victim = deployment.holder(job)
     victim.suspend()
-    backlog = [deployment.start(yoshiba(scenarios=2_500_000, seed=seed)) for seed in range(40)]
+    backlog = [deployment.start(yoshiba(scenarios=9_000_000, seed=seed)) for seed in range(40)]
     holders = f"riskagg:job:{job}:holders"
     deployment.kill(victim)
     eventually(
@@ -153,7 +153,8 @@ def test_redis_is_frozen(deployment, job):
 
 
 def test_redis_is_full(deployment, job):
-    client = deployment.redis()
+    client, worker = deployment.redis(), deployment.role("worker")
+    queued = [deployment.start(yoshiba(seed=seed)) for seed in range(8)]
     client.config_set("maxmemory", 1)
     try:
         before = client.zrange("riskagg:jobs", 0, -1), client.keys("riskagg:[bir]*")
@@ -161,9 +162,10 @@ def test_redis_is_full(deployment, job):
         assert_unavailable(deployment.upload(b"a\n1\n2\n"))
         time.sleep(2)
         assert (client.zrange("riskagg:jobs", 0, -1), client.keys("riskagg:[bir]*")) == before
-        assert deployment.job(job)["status"] == "running"
     finally:
         client.config_set("maxmemory", 0)
+    assert {deployment.ended(item, RECOVERY_SECONDS)["status"] for item in queued} == {"succeeded"}
+    assert alive([worker])
 
 
 def test_sigterm_drains_a_worker(deployment, job):
@@ -175,18 +177,22 @@ def test_sigterm_drains_a_worker(deployment, job):
     assert lapsed_leases(deployment) == before
 
 
-def test_cancel_stops_work_that_reports_no_progress(deployment):
-    """These positions' stand-alone figures take minutes, in one step."""
+def test_a_short_job_passes_long_chunks_and_cancel_stops_them(deployment):
+    """These positions' stand-alone figures take minutes, in one step that reports no progress."""
     margin = {"family": "skew_t", "location": 0, "scale": 1, "df": 5, "shape": 1}
     positions = [
         position("a", "delta_gamma", str(place), delta=place / 9000, gamma=-1)
-        for place in range(20_000)
+        for place in range(8000)
     ]
-    identifier = deployment.start(var_request(model(a=margin), positions, scenarios=10))
-    deployment.holder(identifier)
-    time.sleep(2)
-    deployment.post(f"/v1/jobs/{identifier}/cancel")
-    eventually(lambda: f"Stopped {identifier}" in deployment.log.read_text(), 10)
+    jobs = [
+        deployment.start(var_request(model(a=margin), positions, scenarios=10)) for _ in range(2)
+    ]
+    for identifier in jobs:
+        deployment.holder(identifier)
+    assert deployment.ended(deployment.start(yoshiba()), 15)["status"] == "succeeded"
+    for identifier in jobs:
+        assert deployment.post(f"/v1/jobs/{identifier}/cancel").is_success
+    eventually(lambda: all(f"Stopped {item}" in deployment.log.read_text() for item in jobs), 10)
 
 
 def test_logs_are_json_with_ids_and_no_secret(deployment):

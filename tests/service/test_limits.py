@@ -87,10 +87,11 @@ def edited(content, change):
             edited(workbook(ROWS), lambda xml: xml.replace(b'r="B4"', b'r="XFD1048576"')),
             "max_cells",
         ),
+        (parquet([ROWS[0], *[["x" * 3000, 1]] * 4000]), "max_unpacked_bytes"),
     ],
-    ids=["padding", "one long text in many cells", "a far corner"],
+    ids=["padding", "one long text in many cells", "a far corner", "Parquet"],
 )
-def test_a_small_workbook_that_would_fill_the_memory(content, setting):
+def test_a_small_file_that_would_fill_the_memory(content, setting):
     assert len(content) < 50_000
     with pytest.raises(OverLimitError, match=setting):
         read_table(content, ReadOptions(), Limits(max_unpacked_bytes=5_000_000))

@@ -59,6 +59,12 @@ VARIANTS = {
             *([datetime(*day.timetuple()[:3], 17), *rest] for day, *rest in CELLS),
         ]
     ),
+    "workbook with a total": workbook(
+        [[None, *row] for row in [NAMES, *CELLS, ["Total", "=SUM(C2:C4)", 1]]]
+    ),
+    "Parquet with decimal commas": parquet(
+        [NAMES, *([day, str(stock).replace(".", ","), rate] for day, stock, rate in CELLS)]
+    ),
     "full width": CLEAN.translate(FULL_WIDTH),
     "Japanese eras": with_dates("R6.1.12", "R6.1.15", "令和6年2月1日").replace("-0", "▲0"),
     "a header on each page": CLEAN.replace("2024-02", "date,stock,rate\n2024-02"),
@@ -133,6 +139,15 @@ def test_a_file_with_no_dates_says_how_its_rows_are_ordered():
     assert "oldest first. If 'Trade Date'" in notice.message
 
 
+def test_a_total_is_no_scenario():
+    assert read("scenario,a\ns1,1\ns2,3\nTotal,4\n")[0].values.tolist() == [[1, 3]]
+
+
+def test_a_formula_that_was_never_computed_is_not_a_zero():
+    table, _, notices = read(workbook([["a"], [1], ["=A2*2"], [3]]))
+    assert (table.values.tolist(), "'A3'" in notices[0].message) == ([[1, 3]], True)
+
+
 def test_numbers_can_be_names_beside_a_date_column():
     assert read("date,2,10\n2024-01-12,1,2\n")[0].columns == ("2", "10")
 
@@ -161,6 +176,9 @@ def test_numbers_can_be_names_beside_a_date_column():
         ('a,b\n1,"2\n3,4\n', "quote in row 2"),
         ('a,note\n1,"open\n' + "2,\n" * 9 + '3,"closed"\n', "quote in row 2"),
         ("a;b\n1,234;2\n5,678;3\n", "Set decimal"),
+        ("a\tb\n998\t1\n1.002\t2\n", "Set decimal"),
+        ("date,rate\n,%\n2024-01-15,1\n2024-01-16,2\n", "first_row"),
+        ("a\n#VALUE!\n1\n2\n", "Row 2 of column 'a'"),
         ("a;b\n1,5;2.5\n", "Row 2 of column 'b'"),
         (CLEAN.replace("\n", "\nday,yen,percent\n", 1), "header_row"),
     ],

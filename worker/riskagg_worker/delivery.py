@@ -34,6 +34,8 @@ def create_celery(redis_url: str) -> Celery:
             "socket_timeout": SOCKET_TIMEOUT_SECONDS,
             "socket_connect_timeout": SOCKET_TIMEOUT_SECONDS,
             "max_retries": 0,
+            # It writes to Redis on each delivery, and a full Redis would then end the worker.
+            "ack_emulation": False,
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,

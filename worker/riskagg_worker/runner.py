@@ -21,6 +21,7 @@ from riskagg.numerics.threads import one_blas_thread
 from riskagg.version import __version__
 from riskagg_worker.lease_keeper import LeaseKeeper, WorkWithdrawnError
 from riskagg_worker.log_context import logging_with
+from riskagg_worker.side_lane import side_lane
 from riskagg_worker.store import Store
 from riskagg_worker.store.chunks import Handover, Lease
 from riskagg_worker.store.codec import decode_part
@@ -53,9 +54,22 @@ class ChunkRunner:
         self._analysis = lru_cache(JOBS_KEPT_RESOLVED)(self._resolve)
 
     def run(self, ticket: Ticket, recovered: bool) -> None:
+        with side_lane(partial(self._run_short_job, ticket.job)):
+            self._run(ticket, recovered)
+
+    def _run_short_job(self, other_than: str) -> bool:
+        try:
+            ticket = self._store.chunks.find_short_ticket(other_than)
+        except RedisError:
+            return False
+        if ticket is not None:
+            self._run(ticket, out_of_turn=True)
+        return ticket is not None
+
+    def _run(self, ticket: Ticket, out_of_turn: bool) -> None:
         with logging_with(job_id=ticket.job):
             try:
-                handover = self._claim(ticket, out_of_turn=recovered)
+                handover = self._claim(ticket, out_of_turn)
                 self._publish(handover.tickets)
                 while handover.lease is not None:
                     handover = self._work_or_fail(handover.lease)

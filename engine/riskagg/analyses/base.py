@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import Request, Result
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import ModelDocument
 from riskagg.errors import Notice
-from riskagg.model import BLOCK_SIZE
 from riskagg.numerics.arrays import Array
 
 RequestType = TypeVar("RequestType", bound=Request)
@@ -54,30 +54,6 @@ class Outcome:
     models: Sequence[ModelDocument] = ()
     scenario_columns: Sequence[str] = ()
     exhibits: Mapping[str, Array] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Cost:
-    """A rough forecast, for refusing the absurd: seconds of one core, and one process's bytes."""
-
-    seconds: float
-    bytes: float
-
-    @classmethod
-    def of_simulation(cls, scenarios: float, factors: int, positions: int = 0) -> "Cost":
-        per_scenario = 1e-7 + 6e-8 * factors + 5e-11 * factors**2 + 1e-8 * positions
-        return cls(
-            scenarios * per_scenario,
-            8.0 * (8 * factors**2 + 6 * BLOCK_SIZE * factors + 1000 * positions),
-        )
-
-    @classmethod
-    def of_fits(cls, count: float, observations: int, factors: int) -> "Cost":
-        per_fit = 1e-3 + observations * (2e-6 * factors + 1e-8 * factors**2) + 1e-8 * factors**3
-        return cls(count * per_fit, 8.0 * (30 * observations * factors + 20 * factors**2))
-
-    def __add__(self, other: "Cost") -> "Cost":
-        return Cost(self.seconds + other.seconds, self.bytes + other.bytes)
 
 
 class Analysis(ABC, Generic[RequestType]):

@@ -8,7 +8,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import Identifier, Number, Request, Result, Schema
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import FactorList, build_margins

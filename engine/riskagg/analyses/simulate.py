@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import SCENARIOS, Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import SCENARIOS, Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import (
     WHOLE,
     Number,

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskagg.errors import InputError, Notice, listed
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.ranks import average_ranks
+from riskagg.numerics.ranks import average_ranks, is_mostly_tied
 from riskagg.numerics.standard import LIKELIHOOD_REACH
 
 FEWEST_OBSERVATIONS = 10
@@ -81,7 +81,7 @@ def _tie_notices(names: Sequence[str], values: Array) -> list[Notice]:
     for name, row in zip(names, values, strict=True):
         distinct, counts = np.unique(row, return_counts=True)
         one_dominates = counts.max() >= max(FEWEST_HEAVY_TIES, HEAVY_TIE_SHARE * row.size)
-        if one_dominates or distinct.size < row.size / 2:
+        if one_dominates or is_mostly_tied(distinct.size, row.size):
             message = (
                 f"'{name}' has {distinct.size} distinct values in {row.size} observations, and "
                 f"{counts.max()} of them equal {distinct[counts.argmax()]:zg}. Ties share one "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -47,14 +48,15 @@ class Examination:
         flipped = sample.flipped(self.choice.flipped)
         found = self.choice.fit(flipped)
         copula, wanted = flip(found.copula, self.choice.flipped), set(self.tests)
+        ranks = cache(partial(_ranks, sample))
         statistics: dict[str, float] = {}
         if "cramer_von_mises" in wanted or (wanted & set(KOLE_TESTS) and not self.is_radial):
             expected = model_cdf(copula, sample.log_odds, sample.count, generator)
-            statistics |= cdf_distances(_empirical_copula(sample), expected)
+            statistics |= cdf_distances(_empirical_copula(sample, ranks()), expected)
         if wanted & set(KOLE_TESTS) and isinstance(found.copula, EllipticalCopula):
             statistics |= radial_distances(found.copula.density_of(flipped))
         if wanted & set(LATTICE_TESTS):
-            statistics |= Lattice(copula, _ranks(sample), generator, heartbeat).measures(wanted)
+            statistics |= Lattice(copula, ranks(), generator, heartbeat).measures(wanted)
         if LIKELIHOOD_RATIO in wanted:
             rival = self.gaussian_rival.fit(flipped)
             # At its largest df, the t copula can fall a rounding error short of its own limit.
@@ -81,8 +83,8 @@ def _ranks(sample: Sample) -> Array:
     return np.array([average_ranks(row) for row in sample.log_odds])
 
 
-def _empirical_copula(sample: Sample) -> Array:
+def _empirical_copula(sample: Sample, ranks: Array) -> Array:
     """Return the share of the ranks, over n + 1, that are at or below each pseudo-observation."""
     limits = (sample.count + 1) / (1 + np.exp(-sample.log_odds)) + RANK_ROUNDING
-    result: Array = count_at_or_below(_ranks(sample), limits) / sample.count
+    result: Array = count_at_or_below(ranks, limits) / sample.count
     return result

@@ -8,6 +8,7 @@ from numpy.polynomial import hermite_e
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.kernel_sums import KernelSample
 from riskagg.numerics.line_search import maximise_on_interval
+from riskagg.numerics.ranks import is_mostly_tied
 
 NORMAL_QUARTILE_RANGE = 1.349
 # Cross-validation looks no lower than this share of the plug-in bandwidth.
@@ -49,7 +50,7 @@ def cross_validated_bandwidth(ordered: Array, plug_in: float) -> float | None:
 def rounding_step(values: Array) -> float:
     """Return the median distance to the nearest other value, or 0 unless most are tied."""
     distinct, counts = np.unique(values, return_counts=True)
-    if not 1 < distinct.size <= values.size / 2:
+    if distinct.size == 1 or not is_mostly_tied(distinct.size, values.size):
         return 0.0
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     return float(np.median(np.repeat(np.minimum(gaps[:-1], gaps[1:]), counts)))

@@ -59,6 +59,19 @@ def log_polynomial(log_coefficients: Array, log_argument: Array) -> Array:
     if log_coefficients.size == 1:
         result: Array = log_coefficients[0] + log_argument
         return result
+    reach = log_coefficients.size * np.abs(log_argument).max(initial=0)
+    if reach + np.abs(log_coefficients[np.isfinite(log_coefficients)]).max() < SAFE_EXPONENT:
+        return _log_by_horner(np.exp(log_coefficients), log_argument)
     powers = np.arange(1, log_coefficients.size + 1)
     terms = np.multiply.outer(powers, log_argument)
     return log_sum_exp(terms + log_coefficients.reshape(-1, *[1] * log_argument.ndim))
+
+
+def _log_by_horner(coefficients: Array, log_argument: Array) -> Array:
+    argument = np.exp(log_argument)
+    total = coefficients[-1] * argument + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        total *= argument
+        total += coefficient
+    result: Array = np.log(total) + log_argument
+    return result

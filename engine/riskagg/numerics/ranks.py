@@ -20,6 +20,10 @@ def tie_spans(values: Array) -> tuple[Array, Array, Array]:
     return order, below, at_or_below
 
 
+def is_mostly_tied(distinct: int, count: int) -> bool:
+    return distinct <= count / 2
+
+
 def average_ranks(values: Array) -> Array:
     _, below, at_or_below = tie_spans(values)
     result: Array = (below + at_or_below + 1) / 2

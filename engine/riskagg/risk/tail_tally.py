@@ -13,7 +13,7 @@ from riskagg.numerics.arrays import Array
 from riskagg.risk.tail import Tail
 
 # An atom at VaR closes the bracket on itself, so the ends are summed, not kept one by one.
-AT_LOW, AT_HIGH, ABOVE, EXCESS = range(4)
+AT_LOW, AT_HIGH, ABOVE, EXCESS = SUMS = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class TailTally:
     ) -> "TailTally":
         """`losses` has a row per book. `memberships` are the scenarios' groups."""
         levels, books, _ = brackets.shape
-        sums, kept = np.zeros((levels, 4, books * groups)), []
+        sums, kept = np.zeros((levels, len(SUMS), books * groups)), []
         for level, (low, high) in enumerate(brackets.transpose(0, 2, 1)):
             places = np.flatnonzero((losses >= low[:, None]) & (weights > 0))
             book, column = np.divmod(places, losses.shape[1])
@@ -49,7 +49,7 @@ class TailTally:
             inside = np.flatnonzero(~(above | at_low | at_high))
             fields = (item[inside] for item in (book, group, weight, loss))
             kept.append(np.array([np.full(inside.size, level), *fields]))
-        return cls(sums.reshape(levels, 4, books, groups), np.hstack(kept))
+        return cls(sums.reshape(levels, len(SUMS), books, groups), np.hstack(kept))
 
     def tails(
         self, levels: Sequence[float], brackets: Array, count: int, is_weighted: bool

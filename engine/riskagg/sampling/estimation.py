@@ -5,34 +5,31 @@ keeps few losses, can allocate as it goes, and knows how long it must be for a w
 shorter ones add a fifteenth to the work.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Literal
+from functools import partial
 
 import numpy as np
 
 from riskagg.model import BLOCK_SIZE, Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
-from riskagg.numerics.ranks import tail_probability
 from riskagg.risk.allocation import SUMS_PER_TERM, Band
 from riskagg.risk.figures import FEW_GROUPS, MANY_GROUPS
 from riskagg.risk.loss_curve import LossGrid
 from riskagg.risk.tail import EVERYTHING, Tail
+from riskagg.risk.tail_tally import SUMS
 from riskagg.risk.terms import LossTerms, Sparse
-from riskagg.risk.unseen import UnseenTails
 from riskagg.sampling import sources
 from riskagg.sampling.findings import Findings
-from riskagg.sampling.sources import Method, Source, supports
+from riskagg.sampling.goal import THICKEST_TILTED_TAIL, Goal
+from riskagg.sampling.lengths import next_count, rung
+from riskagg.sampling.sources import Method, Source
 from riskagg.sampling.survey import Survey, Tally, overflow
 from riskagg.sampling.tilt import Tilt
 from riskagg.sampling.tilt_search import MOST_UNITS, UNTILTED_SHARE_WITH_UNITS, TiltSearch
 
-Sampling = Literal["auto", "plain", "sobol", "importance"]
 Progress = Callable[[float], None]
 
-GROWTH = 16
 # The first pass keeps all its losses: at most this many per book, and this many in all.
 MOST_FIRST_SCENARIOS = 2 * BLOCK_SIZE
 MOST_FIRST_LOSSES = 1_000_000
@@ -43,32 +40,6 @@ MOST_STORED_VALUES = 25_000_000
 # After this many misses, a bracket is left open on the side that missed.
 MOST_MISSES = 2
 MOST_FINELY_GROUPED_TAILS = 64
-# With fewer effective scenarios than this beyond a level, standard errors are unreliable.
-FEWEST_TAIL_SCENARIOS = 100
-# A run for a wanted error is this much longer than forecast, so that it seldom falls short.
-FORECAST_MARGIN = 1.3
-# `auto` leaves plain sampling, the quickest per scenario, only for a thinner tail than this.
-THINNEST_PLAIN_TAIL = 0.01
-# It tilts only where every tail is this thin and the run repays the search, and it goes back on a
-# tilt that shows no gain.
-THICKEST_TILTED_TAIL = 0.1
-FEWEST_STEERED_SCENARIOS = 2 * BLOCK_SIZE
-SMALLEST_GAIN = 1.5
-
-
-@dataclass(frozen=True)
-class Goal:
-    """With a `relative_error` for each of `measures`, the simulation's scenarios are the cap."""
-
-    measures: Sequence[tuple[str, float]]
-    sampling: Sampling = "plain"
-    relative_error: float | None = None
-    allocate: bool = False
-    unseen: UnseenTails | None = None
-
-    @cached_property
-    def levels(self) -> list[float]:
-        return sorted({level for _, level in self.measures})
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +76,8 @@ class Estimation:
 
     def scout(self, progress: Progress) -> Pass | Findings:
         """Choose the method, and run the passes that are too short to share out."""
-        step: Pass | Findings = self._first_pass(self._first_method(), partial(progress, 0))
+        method = self.goal.first_method(self.simulation)
+        step: Pass | Findings = self._first_pass(method, partial(progress, 0))
         while isinstance(step, Pass) and len(chunks := self.chunks(step)) == 1:
             step = self.advance(step, [self.tally(step, chunks[0], lambda _: progress(0))])
         return step
@@ -113,15 +85,10 @@ class Estimation:
     def chunks(self, step: Pass) -> list[range]:
         levels, books = len(self.goal.levels), self.books.shape[0]
         # A term or a coefficient costs about a tenth of what a factor does.
-        work = (
-            self.simulation.model.dimension
-            + 2
-            + (self.terms.count + self.books.nnz + levels * books) // 10
-        )
-        stored = (
-            4 * levels * books * self._groups(step)
-            + len(step.bands) * SUMS_PER_TERM * FEW_GROUPS * self.terms.count
-        )
+        lesser = self.terms.count + self.books.nnz + levels * books
+        work = self.simulation.model.dimension + 2 + lesser // 10
+        stored = len(SUMS) * levels * books * self._groups(step)
+        stored += len(step.bands) * SUMS_PER_TERM * FEW_GROUPS * self.terms.count
         longest = max(
             VALUES_PER_CHUNK // work, step.count * stored // MOST_STORED_VALUES + BLOCK_SIZE
         )
@@ -157,25 +124,30 @@ class Estimation:
         whole = [row[0] for row in tails]
         if not all(np.isfinite(tail.value_at_risk.values) for row in tails for tail in row):
             raise overflow("The loss at the level")
-        if self._should_stop_tilting(step, whole):
-            return self._first_pass(self._untilted_method(), lambda: None)
-        count = self._next_count(step, tails)
-        is_repeat = count == step.count
+        if step.tilt is not None and self.goal.rejects_tilt(whole):
+            return self._first_pass("plain", lambda: None)
+        return self._conclude(step, tally, tails)
+
+    def _conclude(
+        self, step: Pass, tally: Tally, tails: Sequence[Sequence[Tail]]
+    ) -> Pass | Findings:
+        """Return the findings, or a pass that is longer or allocates better."""
+        whole, tail_counts = [row[0] for row in tails], self._tail_counts(step, tails)
+        count = next_count(self.goal, self.simulation.scenarios, whole, float(tail_counts.min()))
         grid = step.grid or LossGrid.of(whole[-1])
         bands = self._next_bands(step, count, tally, whole)
-        if is_repeat and (bands == step.band_list or not self.goal.allocate):
+        if count == step.count and bands == step.band_list:
             cells = tally.cells if step.grid else grid.masses(whole[-1].losses, whole[-1].weights)
-            counts, curve = self._tail_counts(step, tails), grid.curve(cells, count)
-            return Findings.of(step.method, tally, tails, step.band_list, counts, curve)
-        rows = np.array([[band.centre, band.half_width] for band in bands]).reshape(-1, 2)
-        brackets = _brackets(tails, Tail.next_bracket)
+            return Findings.of(
+                step.method, tally, tails, bands, tail_counts, grid.curve(cells, count)
+            )
         return replace(
             step,
             count=count,
-            brackets=brackets,
-            bands=rows,
+            brackets=_brackets(tails, Tail.next_bracket),
+            bands=np.array([[band.centre, band.half_width] for band in bands]).reshape(-1, 2),
             grid=grid,
-            is_repeat=is_repeat,
+            is_repeat=count == step.count,
             misses=0,
         )
 
@@ -205,86 +177,23 @@ class Estimation:
             ]
         return counts
 
-    @cached_property
-    def _tail_probabilities(self) -> list[float]:
-        return [tail_probability(level) for level in self.goal.levels]
-
     def _groups(self, step: Pass) -> int:
         is_crowded = len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS
         return FEW_GROUPS if step.method == "sobol" or is_crowded else MANY_GROUPS
-
-    def _first_method(self) -> Method:
-        if self.goal.sampling != "auto":
-            return self.goal.sampling
-        tails = self._tail_probabilities
-        is_demanding = min(tails) < THINNEST_PLAIN_TAIL or self.goal.relative_error is not None
-        if not is_demanding:
-            return "plain"
-        if max(tails) <= THICKEST_TILTED_TAIL and self._may_choose("importance"):
-            return "importance"
-        return self._untilted_method()
-
-    def _untilted_method(self) -> Method:
-        return (
-            "sobol"
-            if self._may_choose("sobol") and self.simulation.model.copula.normal_form is None
-            else "plain"
-        )
-
-    def _may_choose(self, method: Method) -> bool:
-        simulation = self.simulation
-        is_long = simulation.scenarios >= FEWEST_STEERED_SCENARIOS
-        return (
-            is_long and simulation.conditional is None and supports(simulation.model.copula, method)
-        )
-
-    def _should_stop_tilting(self, step: Pass, whole: Sequence[Tail]) -> bool:
-        is_optional = self.goal.sampling == "auto" and step.tilt is not None
-        return is_optional and any(tail.gain < SMALLEST_GAIN for tail in whole)
 
     def _first_pass(self, method: Method, heartbeat: Callable[[], None]) -> Pass:
         levels, books = len(self.goal.levels), self.books.shape[0]
         most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // (levels * books)))
         brackets = np.broadcast_to(EVERYTHING, (levels, books, 2))
-        first = Pass(method, _rung(self.simulation.scenarios, most), brackets)
+        first = Pass(method, rung(self.simulation.scenarios, most), brackets)
         form = self.simulation.model.copula.normal_form
         if method == "plain" or form is None:
             return first
-        tails = [min(tail, THICKEST_TILTED_TAIL) for tail in self._tail_probabilities]
+        tails = [min(tail, THICKEST_TILTED_TAIL) for tail in self.goal.tail_probabilities]
         search = TiltSearch(self.simulation, form, self.terms, self.books, sorted(set(tails)))
         if method == "sobol":
             return replace(first, direction=search.main_direction())
         return replace(first, tilt=search.search(heartbeat))
-
-    def _next_count(self, step: Pass, tails: Sequence[Sequence[Tail]]) -> int:
-        whole = [row[0] for row in tails]
-        cap, wanted = self.simulation.scenarios, self.goal.relative_error
-        if wanted is None:
-            return _rung(cap, GROWTH * step.count)
-        if self._tail_counts(step, tails).min() < FEWEST_TAIL_SCENARIOS:
-            return min(cap, GROWTH * step.count)
-        shortfall = (
-            max(self._relative_error(whole, *measure) for measure in self.goal.measures) / wanted
-        )
-        if shortfall <= 1 and step.count >= min(cap, FEWEST_STEERED_SCENARIOS):
-            return step.count
-        forecast = max(
-            FORECAST_MARGIN * step.count * shortfall * shortfall, FEWEST_STEERED_SCENARIOS
-        )
-        target = math.ceil(min(cap, forecast))
-        # A step of less than twofold would teach nothing that this pass has not.
-        rung = _rung(target, GROWTH * step.count)
-        return rung if rung > 2 * step.count else _rung(target, 2 * GROWTH * step.count)
-
-    def _relative_error(self, whole: Sequence[Tail], kind: str, level: float) -> float:
-        tail = whole[self.goal.levels.index(level)]
-        figure = tail.measure(kind).figure()
-        if kind == "es" and self.goal.unseen is not None:
-            unseen, _ = self.goal.unseen.shortfall(
-                level, tail.count * tail.effective_count / tail.smaller_mass
-            )
-            figure = replace(figure, standard_error=max(figure.standard_error, unseen))
-        return figure.relative_error
 
     def _source(self, step: Pass) -> Source:
         form = self.simulation.model.copula.normal_form
@@ -293,13 +202,6 @@ class Estimation:
         if step.method == "sobol":
             return sources.sobol_source(self.simulation, step.direction)
         return sources.plain_source(self.simulation)
-
-
-def _rung(count: int, most: int) -> int:
-    """Return the longest pass on the way to `count` that has at most `most` scenarios."""
-    while count > most:
-        count = -(-count // GROWTH)
-    return count
 
 
 def _covering_bracket(tail: Tail, is_open: bool) -> tuple[float, float]:

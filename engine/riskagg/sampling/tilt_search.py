@@ -19,6 +19,7 @@ from riskagg.numerics.streams import PILOT_STREAM, block_generator
 from riskagg.risk.terms import LossTerms, Sparse
 from riskagg.sampling.directions import GRID_LOG_ODDS, LossSurface
 from riskagg.sampling.tilt import Draws, Tilt
+from riskagg.sampling.tuning import holding, pruned, tuned
 
 # Untilted draws bound the weights. Units' own tails may lie anywhere, and need more of them.
 UNTILTED_SHARE = 0.1
@@ -33,13 +34,6 @@ UNIT_PRIORITY = 0.05
 # ES rests on losses that are this much rarer than its level.
 DEEPER = 30
 TUNING_ROUNDS = 2
-SHARE_STEPS = 8
-# A component is moved half way by this many effective scenarios.
-PRIOR_SCENARIOS = 20
-# A component is dropped if the variance rises by less than this share without it.
-DROPPING_TOLERANCE = 0.01
-# This much of the tuned share is spread evenly, against a pilot's noise.
-EVEN_SHARE = 0.1
 LARGEST_LOSS = 1e100
 
 
@@ -59,8 +53,8 @@ class TiltSearch:
             heartbeat()
             draws, ratios, needs = self._pilot(free, pilot)
             if pilot < TUNING_ROUNDS:
-                free = self._tuned(free, draws, ratios, needs)
-        return Tilt.join(self._pruned(free, ratios, needs), self._fixed)
+                free = tuned(self.form, free, draws, ratios, needs)
+        return Tilt.join(pruned(free, ratios, needs), self._fixed)
 
     def main_direction(self) -> Array:
         """Return the likeliest direction of loss in the likeliest regime."""
@@ -76,7 +70,7 @@ class TiltSearch:
     def _fixed(self) -> Tilt:
         untilted = Tilt.untilted(self.form)
         share = UNTILTED_SHARE if self.books.shape[0] == 1 else UNTILTED_SHARE_WITH_UNITS
-        return Tilt.join(_holding(untilted, share), _holding(self._wide(), WIDE_SHARE))
+        return Tilt.join(holding(untilted, share), holding(self._wide(), WIDE_SHARE))
 
     @property
     def _free_share(self) -> float:
@@ -104,7 +98,7 @@ class TiltSearch:
             for entry in wanted
         ]
         joined = Tilt.join(self._wide(), *found)
-        return _holding(replace(joined, shares=np.ones(joined.shares.size)), self._free_share)
+        return holding(replace(joined, shares=np.ones(joined.shares.size)), self._free_share)
 
     def _along(self, regime: int, book: int, tail: float, most: int) -> Tilt:
         directions, depths = self._surface(book, regime).directions(tail, most)
@@ -146,8 +140,7 @@ class TiltSearch:
         return LossSurface(self.form.latent, nodes, by_factor @ terms, loading)
 
     def _pilot(self, free: Tilt, number: int) -> tuple[Draws, Array, Array]:
-        """Return the draws in any tail, the components' densities over that of the whole mixture,
-        and what each draw adds to the root of the variance. The fixed components share a row."""
+        """Return the draws in any tail, and their ratios and needs as `tuning` takes them."""
         tilt = Tilt.join(free, self._fixed)
         draws = tilt.draw(
             self.form, block_generator(self.simulation.seed, PILOT_STREAM + number), BLOCK_SIZE
@@ -164,74 +157,6 @@ class TiltSearch:
         ratios, count = ratios.take(needed, axis=1) * weights[needed], free.shares.size
         ratios = np.vstack([ratios[:count], self._fixed.shares @ ratios[count:]])
         return draws.take(needed), ratios, (weights * np.sqrt(squares))[needed]
-
-    def _tuned(self, free: Tilt, draws: Draws, ratios: Array, needs: Array) -> Tilt:
-        """Take a step of EM towards the ideal density, as far as the pilot supports it."""
-        claims = ratios[:-1] * needs
-        totals = claims.sum(axis=1) + 1e-300
-        claims /= totals[:, None]
-        counts = 1 / np.maximum(np.square(claims).sum(axis=1), 1e-300) * claims.sum(axis=1)
-        trust = counts / (counts + PRIOR_SCENARIOS)
-        moves = claims @ draws.normals.T - free.shifts
-        # In many dimensions a mean is mostly noise, which James and Stein's factor takes out.
-        noise = self.form.normal_count / np.maximum(counts * np.square(moves).sum(axis=1), 1e-300)
-        shifts = free.shifts + (trust * np.maximum(1 - noise, 0))[:, None] * moves
-        spreads = claims @ np.square(draws.normals).sum(axis=0) - np.square(
-            free.shifts + moves
-        ).sum(axis=1)
-        spreads = np.sqrt(np.maximum(spreads / self.form.normal_count, 1))
-        shares = free.shares * totals
-        tuned = replace(
-            free,
-            shares=free.shares / free.shares.sum() + shares / shares.sum(),
-            shifts=shifts,
-            spreads=free.spreads + trust * (spreads - free.spreads),
-        )
-        return _holding(
-            self._with_tuned_mixing(tuned, claims, draws.mixing, trust), self._free_share
-        )
-
-    def _with_tuned_mixing(self, free: Tilt, claims: Array, mixing: Array, trust: Array) -> Tilt:
-        if math.isinf(self.form.df):
-            return free
-        means = np.maximum(claims @ mixing, 1e-200)
-        gaps = np.maximum(np.log(means) - claims @ np.log(mixing), 1e-12)
-        # Minka's closed form is within 1.5% of the gamma's maximum-likelihood shape.
-        shapes = (3 - gaps + np.sqrt(np.square(gaps - 3) + 24 * gaps)) / (12 * gaps)
-        # A shape above the model's own would thin out the draws where the largest losses are.
-        thinnings = np.clip(shapes / (self.form.df / 2), 0.3, 1)
-        return replace(
-            free,
-            mixing_means=free.mixing_means ** (1 - trust) * means**trust,
-            thinnings=free.thinnings + trust * (thinnings - free.thinnings),
-        )
-
-    def _pruned(self, free: Tilt, ratios: Array, needs: Array) -> Tilt:
-        """Set the shares that give the least variance, and drop the components that add nothing."""
-        fixed, ratios, squares = ratios[-1], ratios[:-1], np.square(needs)
-        shares = free.shares
-        for _ in range(SHARE_STEPS):
-            shares = (
-                shares * np.sqrt(ratios @ (squares / np.square(fixed + shares @ ratios))) + 1e-300
-            )
-            shares *= self._free_share / shares.sum()
-        mixed = shares @ ratios
-        variance = (squares / (fixed + mixed)).sum()
-        for component in np.argsort(shares)[:-1]:
-            scale = self._free_share / (self._free_share - shares[component])
-            without = np.maximum(mixed - shares[component] * ratios[component], 0) * scale
-            if (trial := (squares / (fixed + without)).sum()) <= variance * (
-                1 + DROPPING_TOLERANCE
-            ):
-                shares[component] = 0
-                shares, mixed, variance = shares * scale, without, trial
-        kept = replace(free, shares=shares).take(np.flatnonzero(shares))
-        evened = (1 - EVEN_SHARE) * kept.shares + EVEN_SHARE * kept.shares.mean()
-        return replace(kept, shares=evened)
-
-
-def _holding(tilt: Tilt, share: float) -> Tilt:
-    return replace(tilt, shares=tilt.shares * (share / tilt.shares.sum()))
 
 
 def _squared_influence(losses: Array, weights: Array, tails: Sequence[float]) -> Array:

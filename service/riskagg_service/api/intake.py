@@ -25,6 +25,8 @@ from riskagg_worker.store.codec import decode_table, encode_table
 from riskagg_worker.store.records import NewJob
 from riskagg_worker.store.resources import Blobs, Resource, decode_inputs
 
+SHORT_JOB_SECONDS = 1.0
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -55,7 +57,15 @@ def plan_job(draft: Draft, contents: Mapping[str, Blobs], limits: Limits) -> New
     )
     plan = analysis.plan()
     provenance = Provenance.of(request, draft.request).model_dump_json()
-    return NewJob(draft.kind, draft.request, draft.fingerprint, provenance, list(contents), plan)
+    return NewJob(
+        draft.kind,
+        draft.request,
+        draft.fingerprint,
+        provenance,
+        list(contents),
+        plan,
+        cost.seconds <= SHORT_JOB_SECONDS,
+    )
 
 
 def model_references(body: bytes, limits: Limits) -> list[Reference]:

@@ -54,10 +54,12 @@ def read_columns(
         numeric = [column for column, _ in emptied]
         notices += [notice for _, found in emptied for notice in found]
     all_cells = itertools.chain.from_iterable(column.cells for column in numeric)
-    mark = options.decimal or detect_decimal(all_cells, delimiter)
+    mark, guessed = (
+        (options.decimal, []) if options.decimal else detect_decimal(all_cells, delimiter)
+    )
     values = np.array([read_numbers(item.name, item.cells, rows, mark) for item in numeric])
     names = tuple(column.name for column in numeric)
-    notices += skipped + _percent_notices(numeric)
+    notices += guessed + skipped + _percent_notices(numeric)
     if dated is None:
         return (
             Table(names, values),

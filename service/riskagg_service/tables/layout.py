@@ -1,5 +1,6 @@
 """Finding the table among a file's rows: its header, and the titles and notes around it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from riskagg_service.tables.splitting import Row
 SNIFFED_ROWS = 200
 # In a table this narrow, a title can fill as many cells as the header does.
 NARROW_TABLE = 2
+_SUMMARY_LABEL = re.compile(
+    r"((grand )?totals?|sum|summe|gesamt|average|mean|median|min|max|count|合計|平均):?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,12 @@ def _detect_header(rows: Sequence[Row], first_row: int | None) -> int:
     place = full[0]
     while place + 2 < len(rows) and _is_second_header(rows[place + 1], rows[place + 2 :], used):
         apart = rows[place + 1].number > rows[place].number + 1
-        if len(used) > NARROW_TABLE and not apart and not _is_caption(rows[place]):
+        if not apart and _is_caption(rows[place + 1]) and not _is_caption(rows[place]):
+            break
+        # Under a title, the header is at least as full. Under a header, units may leave gaps.
+        is_thinner = rows[place + 1].cells.count("") > rows[place].cells.count("")
+        is_doubtful = len(used) > NARROW_TABLE or (is_thinner and _fills(rows[place + 1], used))
+        if is_doubtful and not apart and not _is_caption(rows[place]):
             if first_row is not None or rows[place].cells == rows[place + 1].cells:
                 break
             raise InputError(
@@ -135,12 +145,14 @@ def _require_names(header: Row, following: Sequence[Row]) -> None:
 
 
 def _is_note(row: Row, first: Row) -> bool:
-    """A note has text and no values, or a word such as Total where the table has a date."""
+    """A note has text and no values, or a word where the table has a date, or is a total."""
     if not _has_values(row):
         return any(map(_is_text, row.cells))
-    label = row.cells[0]
-    dated = date_fields(first.cells[0]) is not None
-    return dated and _is_text(label) and not any(character.isdigit() for character in label)
+    place = next(place for place, cell in enumerate(row.cells) if cell)
+    label = row.cells[place]
+    dated = place < len(first.cells) and date_fields(first.cells[place]) is not None
+    is_word = _is_text(label) and not any(character.isdigit() for character in label)
+    return (dated and is_word) or _SUMMARY_LABEL.fullmatch(label) is not None
 
 
 def _fitted(row: Row, header: Row) -> Row:

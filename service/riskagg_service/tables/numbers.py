@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from riskagg.errors import InputError
+from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
 from riskagg_service.tables.options import Decimal, Delimiter
 
@@ -55,23 +55,34 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
-def detect_decimal(cells: Iterable[str], delimiter: Delimiter) -> Decimal:
+def detect_decimal(cells: Iterable[str], delimiter: Delimiter) -> tuple[Decimal, list[Notice]]:
     """Take the decimal mark from the first cell that can be read in only one way."""
-    ambiguous = None
+    ambiguous, has_hundreds, has_comma = None, False, False
     for cell in cells:
+        has_hundreds = has_hundreds or (len(cell) == 3 and cell.isdigit())
         if "." in cell or "," in cell:
             readings = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
             if len(readings) == 1:
-                return readings[0]
-            # Where commas separate cells, 1.234 is not a thousand and more.
-            if readings and ambiguous is None and ("," in cell or delimiter == "semicolon"):
-                ambiguous = cell
-    if ambiguous is not None:
-        raise InputError(
-            f"In '{ambiguous}' the mark may separate decimals or thousands, and no other cell "
-            f"settles it. Set decimal to point or comma."
-        )
-    return "point"
+                return readings[0], []
+            if readings and (ambiguous is None or ("," in cell and not has_comma)):
+                ambiguous, has_comma = cell, "," in cell
+    # Where commas separate cells, 1.234 is not a thousand and more.
+    if ambiguous is None or (delimiter == "comma" and not has_comma):
+        return "point", []
+    doubt = (
+        f"In '{ambiguous}' the mark may separate decimals or thousands, and no other cell settles "
+        "it."
+    )
+    if has_comma or has_hundreds or delimiter == "semicolon":
+        raise InputError(f"{doubt} Set decimal to point or comma.")
+    return "point", [
+        Notice("decimal_guessed", f"{doubt} It was read as a decimal point: see decimal.")
+    ]
+
+
+def with_mark(number: str, mark: Decimal) -> str:
+    """Write a number that its file stores as one the way that file's text is written."""
+    return number.replace(".", ",") if mark == "comma" else number
 
 
 def read_numbers(name: str, cells: Sequence[str], rows: Sequence[int], mark: Decimal) -> Array:
@@ -106,7 +117,7 @@ def _read_cell(name: str, cell: str, row: int, mark: Decimal) -> float:
     advice = (
         f"The file was read with a decimal {mark}: write all numbers alike, or set decimal."
         if is_number(cell)
-        else "Correct it, or set text_cells to gap."
+        else "Correct it, or set text_cells to gap. If the row is part of a title, set header_row."
     )
     raise InputError(
         f"Row {row} of column '{name}' holds '{cell[:40]}', which is not a number. {advice}"

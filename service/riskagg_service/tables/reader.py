@@ -41,10 +41,10 @@ def _read_workbook(content: bytes, options: ReadOptions, limits: Limits) -> Read
 
 
 def _read_parquet(content: bytes, options: ReadOptions, limits: Limits) -> Read:
-    columns = parquet.read_parquet(content, limits)
+    columns, mark = parquet.read_parquet(content, options.decimal, limits)
     rows = range(1, len(columns[0][1]) + 1)
     table, detected, notices = read_columns(
-        columns, rows, options.model_copy(update={"decimal": "point"}), limits
+        columns, rows, options.model_copy(update={"decimal": mark}), limits
     )
     return table, detected | {"format": "parquet"}, notices
 

@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from riskagg.errors import InputError, Notice, listed
 from riskagg_service.limits import Limits
-from riskagg_service.tables.numbers import detect_decimal, is_number
+from riskagg_service.tables.numbers import detect_decimal, is_number, with_mark
 from riskagg_service.tables.options import Decimal, ReadOptions
 from riskagg_service.tables.splitting import Row
 
@@ -26,6 +26,7 @@ _TAG = rb"<(?:\w+:)?%b(?=[\s/>])"
 _CELL, _ROW, _SHARED = (re.compile(_TAG % name) for name in (b"c", b"row", b"si"))
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})(\d{1,10})""")
 _SHARED_INDEX = re.compile(rb"""\st\s*=\s*["']s["'][^<]*<(?:\w+:)?v[^>]*>\s*(\d{1,10})""")
+_COMPUTED_VALUE = re.compile(rb"</f><v>(?!0?</v>)")
 _FAULTY_CELL = re.compile(
     rb'<c r="(\w+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>(?!#N/A)([^<]*)'
 )
@@ -38,7 +39,7 @@ def read_workbook(
     content: bytes, options: ReadOptions, limits: Limits
 ) -> tuple[list[Row], str, Decimal, list[Notice]]:
     """Return one sheet's rows as text, its name, and the rows' decimal mark."""
-    members = _unpack(content, limits)
+    members = _without_placeholders(_unpack(content, limits))
     _check_grids(members, limits)
     try:
         workbook = CalamineWorkbook.from_filelike(_repack(members))
@@ -49,7 +50,7 @@ def read_workbook(
         ) from None
     # Only numbers that are stored as text can leave the mark in doubt.
     texts = (cell.strip() for row in grid for cell in row if isinstance(cell, str))
-    mark = options.decimal or detect_decimal(texts, "semicolon")
+    mark = options.decimal or detect_decimal(texts, "semicolon")[0]
     rows = (
         Row(number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1)
     )
@@ -89,6 +90,18 @@ def _unpack(content: bytes, limits: Limits) -> dict[str, bytes]:
         if isinstance(error, InputError):
             raise
         raise InputError(f"The workbook is damaged: {error}. Save it again.") from None
+
+
+def _without_placeholders(members: dict[str, bytes]) -> dict[str, bytes]:
+    """Some libraries store 0 for every formula, and ask the spreadsheet to compute on opening."""
+    if b'fullCalcOnLoad="1"' not in members["xl/workbook.xml"]:
+        return members
+    return {
+        name: content
+        if _COMPUTED_VALUE.search(content)
+        else content.replace(b"</f><v>0</v>", b"</f>")
+        for name, content in members.items()
+    }
 
 
 def _repack(members: dict[str, bytes]) -> io.BytesIO:
@@ -176,8 +189,7 @@ def _holds_table(grid: Grid) -> bool:
 
 def _as_text(cell: Any, mark: Decimal) -> str:
     if isinstance(cell, float):
-        text = repr(cell).removesuffix(".0")
-        return text.replace(".", ",") if mark == "comma" else text
+        return with_mark(repr(cell).removesuffix(".0"), mark)
     return cell.isoformat() if isinstance(cell, date) else str(cell).strip()
 
 

@@ -18,6 +18,8 @@ ATTEMPTS_EXHAUSTED = Failure.saying(
 )
 # How long a ticket may wait with no sign of its message before it is published again.
 LOST_MESSAGE_GRACE_SECONDS = 3.0
+# A free process would have taken a ticket by then.
+SHORT_JOB_PATIENCE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class ChunkStore:
         if not reply:
             return Handover(None)
         return Handover(Lease(ticket, reply[0], seconds, holder), Ticket.parse_all(reply[1]))
+
+    def find_short_ticket(self, other_than: str) -> Ticket | None:
+        patience = _milliseconds(SHORT_JOB_PATIENCE_SECONDS)
+        found = Ticket.parse_all(self._connection.call("find_short_ticket", other_than, patience))
+        return found[0] if found else None
 
     def renew(self, lease: Lease, share_done: float) -> bool:
         """Return False when the job has ended or another worker has the chunk."""

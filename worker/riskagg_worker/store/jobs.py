@@ -63,6 +63,7 @@ class JobStore:
             "overrun": terms.overrun.to_json(),
             "most_open": terms.most_open_jobs,
             "caller": self._caller,
+            "is_short": job.is_short,
             "idempotency": self._digest(key),
             "fingerprint": job.fingerprint,
         }

@@ -62,6 +62,7 @@ class NewJob:
     provenance: str
     resources: Sequence[str]
     plan: Plan
+    is_short: bool
 
 
 @dataclass(frozen=True)

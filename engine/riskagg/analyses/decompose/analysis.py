@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.decompose.request import DecomposeRequest
 from riskagg.analyses.decompose.result import Amount, DecomposeResult, LevelSplit, PortfolioSplit
 from riskagg.analyses.passes import Passes
@@ -29,7 +30,8 @@ from riskagg.risk.second_moments import IMPLIED_MOMENTS, SecondMoments
 from riskagg.risk.tail import Tail
 from riskagg.risk.terms import LossTerms
 from riskagg.risk.units import membership
-from riskagg.sampling.estimation import Estimation, Goal
+from riskagg.sampling.estimation import Estimation
+from riskagg.sampling.goal import Goal
 
 MODELS = ("model", "gaussian_copula", "normal_margins", "multivariate_normal")
 

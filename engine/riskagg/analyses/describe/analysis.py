@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.describe.factors import describe_factor
 from riskagg.analyses.describe.pairs import PairDescriber
 from riskagg.analyses.describe.result import (

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.exhibits import grade_exhibits, quantile_exhibits
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
 from riskagg.analyses.fit.details import MOST_FACTORS_IN_DETAIL
@@ -15,6 +16,7 @@ from riskagg.analyses.fit.result import FitResult, StandardErrorScope
 from riskagg.analyses.fit.selection import Selection
 from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.inputs import Inputs
+from riskagg.copulas.gaussian_mixture import GaussianMixtureCopula
 from riskagg.errors import InputError, listed, located
 from riskagg.fitting.choices import ChosenCopula, default_copulas
 from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, MOST_PARAMETERS, SCOPE_DESCRIPTIONS
@@ -24,6 +26,8 @@ MARGIN_STAGE, COPULA_STAGE = 0, 1
 # A chunk takes as many candidates as read about this many values between them.
 COPULA_VALUES_PER_CHUNK = 100_000
 USUAL_CANDIDATES = 15
+# A mixture takes about as long as this many other fits.
+MIXTURE_FITS = 50
 
 
 class FitAnalysis(Analysis[FitRequest]):
@@ -55,7 +59,10 @@ class FitAnalysis(Analysis[FitRequest]):
 
     def cost(self) -> Cost:
         observations, factors = self._data.count, len(self._data.names)
-        fits = Cost.of_fits(len(self._listed) or USUAL_CANDIDATES, observations, factors)
+        count = sum(
+            MIXTURE_FITS if item.family is GaussianMixtureCopula else 1 for item in self._listed
+        )
+        fits = Cost.of_fits(count or USUAL_CANDIDATES, observations, factors)
         pairs = math.comb(factors, 2)
         if self._request.standard_errors == "none" or pairs > MOST_PARAMETERS:
             return fits

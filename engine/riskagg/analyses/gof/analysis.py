@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.exhibits import MOST_POINTS, spread_evenly
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
 from riskagg.analyses.gof.applicability import check_data, plan_examinations, rounding_notices

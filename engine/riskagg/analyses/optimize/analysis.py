@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.optimize.limits import read_limits
 from riskagg.analyses.optimize.markets import Heartbeat, Markets
 from riskagg.analyses.optimize.portfolios import Portfolios, valued

@@ -9,7 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.reverse_stress.moves import Moves
 from riskagg.analyses.reverse_stress.request import ReverseStressRequest
@@ -25,7 +26,8 @@ from riskagg.margins.parametric import ParametricMargin
 from riskagg.model import Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
 from riskagg.risk.terms import LossTerms
-from riskagg.sampling.estimation import VALUES_PER_CHUNK, Estimation, Goal
+from riskagg.sampling.estimation import VALUES_PER_CHUNK, Estimation
+from riskagg.sampling.goal import Goal
 from riskagg.stress.most_likely import MostLikelySearch
 
 # Where the passes for a level end, and then the pass over the tail, in the progress.

@@ -20,7 +20,7 @@ from riskagg.errors import Notice, listed
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.moments import Moments
 from riskagg.risk.moment_checks import MomentChecks
-from riskagg.sampling.estimation import FEWEST_TAIL_SCENARIOS
+from riskagg.sampling.goal import FEWEST_TAIL_SCENARIOS
 from riskagg.stress.thresholds import Threshold
 
 

@@ -8,8 +8,8 @@ from pydantic import Field, Strict
 from riskagg.analyses.schema.common import WHOLE
 from riskagg.copulas.base import Copula
 from riskagg.errors import InputError, Notice
-from riskagg.sampling.estimation import FEWEST_TAIL_SCENARIOS, Goal, Sampling
 from riskagg.sampling.findings import KINDS, Findings
+from riskagg.sampling.goal import FEWEST_TAIL_SCENARIOS, Goal, Sampling
 from riskagg.sampling.sources import supports
 
 MOST_SCENARIOS = 2_000_000_000

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.conditions import ResolvedCondition
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.stress.figures import Figures

@@ -5,7 +5,8 @@ from functools import cache
 from typing import ClassVar
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Cost, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.cost import Cost
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.stressed import StressedModel, located_entry

@@ -19,8 +19,9 @@ from riskagg.risk.moment_checks import MomentChecks
 from riskagg.risk.terms import LossTerms, of_books
 from riskagg.risk.units import membership
 from riskagg.risk.unseen import UnseenTails
-from riskagg.sampling.estimation import FEWEST_TAIL_SCENARIOS, Estimation, Goal
+from riskagg.sampling.estimation import Estimation
 from riskagg.sampling.findings import KINDS, Findings
+from riskagg.sampling.goal import FEWEST_TAIL_SCENARIOS, Goal
 
 FEWEST_TAIL_POINTS = 10
 

@@ -13,7 +13,7 @@ from riskagg.analyses.schema.positions import Measures, Positions
 from riskagg.analyses.schema.sampling import DEFAULT_SCENARIOS, ScenarioCount
 from riskagg.analyses.schema.stressed import StressedCopula
 from riskagg.errors import InputError
-from riskagg.sampling.estimation import Sampling
+from riskagg.sampling.goal import Sampling
 
 DEFAULT_CAP = 100_000_000
 

@@ -55,6 +55,21 @@ function api.claim(ticket, duration, out_of_turn, holder)
     return { token, top_up(id) }
 end
 
+local MOST_SEARCHED_TICKETS = 200
+
+-- Returns a ticket of a short job, other than this one, that has waited for `patience`.
+function api.find_short_ticket(other_than, patience)
+    local waited = redis.call('ZRANGEBYSCORE', key('waiting'), '-inf', now() - patience,
+        'LIMIT', 0, MOST_SEARCHED_TICKETS)
+    for _, ticket in ipairs(waited) do
+        local id = words(ticket)[1]
+        if id ~= other_than and job_field(id, 'is_short') == 'true' then
+            return { ticket }
+        end
+    end
+    return {}
+end
+
 -- Returns 0 when the work should stop: the job has ended, or another worker has the chunk.
 function api.renew(ticket, token, duration, share_done)
     local id, _, chunk = unpack(words(ticket))

@@ -114,7 +114,7 @@ function api.create_job(details, request, carried)
         'status', 'queued', 'created_at', now(), 'retention', job.retention, 'request', request,
         'provenance', job.provenance, 'inputs', cjson.encode(inputs),
         'idempotency', job.idempotency, 'fingerprint', job.fingerprint, 'caller', job.caller,
-        'run_limit', job.run_limit, 'overrun', job.overrun)
+        'is_short', tostring(job.is_short), 'run_limit', job.run_limit, 'overrun', job.overrun)
     redis.call('SADD', owned(job.caller, 'open'), job.id)
     for _, blobs in pairs(inputs) do
         hold_blobs(blobs, job.id)

@@ -1,0 +1,50 @@
+"""How many scenarios each pass has."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from riskagg.risk.tail import Tail
+from riskagg.sampling.goal import FEWEST_STEERED_SCENARIOS, FEWEST_TAIL_SCENARIOS, Goal
+
+GROWTH = 16
+# A run for a wanted error is this much longer than forecast, so that it seldom falls short.
+FORECAST_MARGIN = 1.3
+
+
+def rung(count: int, most: int) -> int:
+    """Return the longest pass on the way to `count` that has at most `most` scenarios."""
+    while count > most:
+        count = -(-count // GROWTH)
+    return count
+
+
+def next_count(goal: Goal, cap: int, whole: Sequence[Tail], thinnest_count: float) -> int:
+    """Return the last pass's own count if it was long enough.
+
+    `whole` are the portfolio's tails, and `thinnest_count` the fewest scenarios in any book's.
+    """
+    count = whole[0].count
+    if goal.relative_error is None:
+        return rung(cap, GROWTH * count)
+    if thinnest_count < FEWEST_TAIL_SCENARIOS:
+        return min(cap, GROWTH * count)
+    tails = dict(zip(goal.levels, whole, strict=True))
+    reached = max(_relative_error(goal, kind, tails[level]) for kind, level in goal.measures)
+    shortfall = reached / goal.relative_error
+    if shortfall <= 1 and count >= min(cap, FEWEST_STEERED_SCENARIOS):
+        return count
+    forecast = max(FORECAST_MARGIN * count * shortfall * shortfall, FEWEST_STEERED_SCENARIOS)
+    target = math.ceil(min(cap, forecast))
+    # A step of less than twofold would teach nothing that this pass has not.
+    following = rung(target, GROWTH * count)
+    return following if following > 2 * count else rung(target, 2 * GROWTH * count)
+
+
+def _relative_error(goal: Goal, kind: str, tail: Tail) -> float:
+    figure = tail.measure(kind).figure()
+    if kind == "es" and goal.unseen is not None:
+        plain_count = tail.count * tail.effective_count / tail.smaller_mass
+        unseen, _ = goal.unseen.shortfall(tail.level, plain_count)
+        figure = replace(figure, standard_error=max(figure.standard_error, unseen))
+    return figure.relative_error

@@ -1,0 +1,31 @@
+"""Short jobs, run beside a chunk that has turned out to be long.
+
+A job's chunks take every compute process, and some cannot be cut short, such as a large fit.
+Without this, a job of milliseconds would wait minutes for one of them.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+OPENS_AFTER_SECONDS = 2.0
+IDLE_SECONDS = 0.4
+
+
+@contextmanager
+def side_lane(run_one: Callable[[], bool]) -> Iterator[None]:
+    """`run_one` says whether it found a job. One that is under way is finished before leaving."""
+    closed = threading.Event()
+
+    def serve() -> None:
+        pause = OPENS_AFTER_SECONDS
+        while not closed.wait(pause):
+            pause = 0 if run_one() else IDLE_SECONDS
+
+    thread = threading.Thread(target=serve, name="side lane", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        closed.set()
+        thread.join()
