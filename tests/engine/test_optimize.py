@@ -189,7 +189,12 @@ def test_other_copulas_share_the_targets_and_value_each_others_portfolios():
         request_for(NORMALS, "frontier", copulas=[{"name": "t", "copula": heavy}], **fields)
     ).result
     fresh = simulate(NORMALS | {"copula": heavy}, 200_000, seed=2)
-    for main, other in zip(result["portfolios"], result["copulas"][0]["portfolios"], strict=True):
+    safest = [items[0] for items in (result["portfolios"], result["copulas"][0]["portfolios"])]
+    assert safest[0]["cvar"] == pytest.approx(solved(NORMALS)[0]["cvar"])
+    assert safest[1]["groups"][0]["difference"] is None
+    for main, other in zip(
+        result["portfolios"][1:], result["copulas"][0]["portfolios"][1:], strict=True
+    ):
         assert (
             main["target_cvar"] == other["target_cvar"] >= max(main["cvar"], other["cvar"]) - 1e-10
         )
@@ -266,3 +271,29 @@ def test_tails_that_make_cvar_infinite_or_rough():
         "expected_return_unstable",
         "few_tail_scenarios",
     }
+
+
+@pytest.mark.parametrize("gap", [0, 1e-14, 1e-10, 1e-9, 1e-7])
+def test_means_that_are_equal_or_nearly_so(gap):
+    returns = RETURNS - RETURNS.mean(axis=0) + 0.005 + gap * np.arange(3)
+    frontier = solved(returns, "frontier", points=4, min_weight=-0.2)
+    assert frontier[0]["cvar"] == pytest.approx(whole_program(returns, 0.95, {"min_weight": -0.2}))
+    assert [item["cvar"] for item in frontier] == pytest.approx(
+        [item["target_cvar"] for item in frontier], rel=1e-3
+    )
+    assert len(frontier) == (1 if gap < 1e-12 else 4)
+
+
+def test_doubtful_returns_are_warned_of():
+    prices = data(np.exp(RETURNS.cumsum(axis=0))) | {"transform": "log_return"}
+    fitted = riskagg.run(
+        {"kind": "fit", "data": prices, "copulas": [{"family": "gaussian"}]}
+    ).result["model"]
+    alike = model(a=normal(0.05, 0.1), b=normal(0.05, 0.2))
+    requests = [request_for(fitted), request_for(100 * RETURNS), request_for(alike, "max_return")]
+    expected = [
+        {"log_returns_not_converted"},
+        {"returns_not_fractions"},
+        {"expected_returns_noisy"},
+    ]
+    assert [codes(riskagg.run(request).warnings) for request in requests] == expected

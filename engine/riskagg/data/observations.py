@@ -39,6 +39,7 @@ class Observations:
     values: Array
     dates: Array | None
     notices: tuple[Notice, ...]
+    transforms: tuple[Transform, ...]
 
     @property
     def count(self) -> int:
@@ -80,7 +81,8 @@ class Selection:
             notices += long_change_notices(used)
         dates = used.labels[self._lead :] if used.dated else None
         names = tuple(series.name for series in self.series)
-        return Observations(names, values, dates, tuple(notices))
+        transforms = tuple(series.transform for series in self.series)
+        return Observations(names, values, dates, tuple(notices), transforms)
 
     @property
     def _lead(self) -> int:

@@ -27,6 +27,9 @@ MOST_GROWTH = 3
 LONGEST_COLD_TAIL = 1500
 COARSENING = 6
 RETURN_COLUMN = 0
+# Means this close, beside a typical return, differ by rounding alone.
+EQUAL_MEANS = 1e-9
+ROUNDING = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,8 @@ class CvarProgram:
         self._tail = float(returns.shape[1] * (1 - as_typed(level)))
         self._reach = int(max(COLUMNS_PER_ASSET * means.size, TAIL_ROOTS * math.sqrt(self._tail)))
         self.scale = float(np.abs(returns[:, :: 1 + returns.shape[1] // 1000]).mean()) or 1.0
-        self._spread = float(np.ptp(means)) or 1.0
+        self.means_differ = np.ptp(means) > EQUAL_MEANS * max(self.scale, np.abs(means).max())
+        self._spread = float(np.ptp(means)) if self.means_differ else 1.0
         self._sides = np.empty(0, dtype=np.int8)
         self._weights: Array | None = None
 
@@ -68,7 +72,10 @@ class CvarProgram:
             self._start(
                 self._first_weights(least_return) if self._weights is None else self._weights
             )
-        floor = max(least_return, self._slack_return)
+        floor = self._slack_return
+        if self.means_differ:
+            # The highest return itself must stay attainable, whatever its rounding.
+            floor = max(floor, least_return - self._return_rounding)
         self._program.set_cost(RETURN_COLUMN, (self.means.mean() - floor) / self._spread)
         while True:
             self._heartbeat()
@@ -85,8 +92,15 @@ class CvarProgram:
     @property
     def _slack_return(self) -> float:
         """Return one that every portfolio within the bounds exceeds."""
-        short = sum(max(0, -item.lowest.value) for item in self.limits.assets)
-        return float(self.means.min()) - (1 + short) * self._spread
+        return float(self.means.min()) - (1 + self._most_short) * self._spread
+
+    @property
+    def _return_rounding(self) -> float:
+        return ROUNDING * float(np.abs(self.means).max()) * (1 + 2 * self._most_short)
+
+    @property
+    def _most_short(self) -> float:
+        return sum(max(0.0, -item.lowest.value) for item in self.limits.assets)
 
     def _first_weights(self, least_return: float) -> Array:
         if self._tail <= LONGEST_COLD_TAIL:

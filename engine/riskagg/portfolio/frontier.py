@@ -32,5 +32,9 @@ def best_return(program: CvarProgram, limit: float, safest: Optimum, above: Opti
             return above
         if above.slope <= 0:
             return safest
-        above = program.solve(above.expected_return - (above.cvar - limit) / above.slope)
+        following = program.solve(above.expected_return - (above.cvar - limit) / above.slope)
+        if following.cvar >= above.cvar:
+            # The step is lost in the rounding of the return.
+            return following
+        above = following
     raise ArithmeticError("the search along the frontier did not end")

@@ -57,6 +57,6 @@ def _write(path: Path, suffix: str, job: dict[str, Any], client: ServiceClient) 
     elif job["kind"] == SimulateAnalysis.kind:
         client.download(job["id"], f"scenarios?format={suffix}", path)
     else:
-        table = parse_result(job).tables()[0]
+        table = parse_result(job).export_table()
         lines = [[column.title for column in table.columns], *table.rows]
         path.write_text("".join(map(csv_line, lines)), encoding="utf-8")

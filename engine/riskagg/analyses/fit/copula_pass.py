@@ -108,10 +108,8 @@ class CopulaPass:
 
     def _joint_report(self, choice: ChosenCopula, fit: JointFit) -> CandidateReport:
         margins = MarginReport()
-        for name, values, margin in zip(
-            self._data.names, self._data.values, fit.margins, strict=True
-        ):
-            margins.add(name, values, margin)
+        for factor, margin in enumerate(fit.margins):
+            margins.add(self._data, factor, margin)
         estimates = [item for margin in fit.margins for item in margin.estimates] + [
             *fit.uncertainty.estimates
         ]

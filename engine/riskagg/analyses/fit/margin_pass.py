@@ -32,8 +32,9 @@ class MarginReport(Schema):
     warnings: list[JobWarning] = []
 
     def add(
-        self, name: str, values: Array, fit: MarginFit, rivals: Sequence[MarginFit] = ()
+        self, data: Observations, factor: int, fit: MarginFit, rivals: Sequence[MarginFit] = ()
     ) -> None:
+        name, values, transform = data.names[factor], data.values[factor], data.transforms[factor]
         fitted = FittedMargin(
             factor=name,
             family=fit.margin.family,
@@ -48,7 +49,13 @@ class MarginReport(Schema):
             **quality_fields(fit.estimates, fit.log_likelihood, fit.converged, values.size),
         )
         notices = quality_notices(f"The margin of '{name}'", fitted, fit.notices)
-        self.factors.append(Factor(name=name, margin=margin_spec(fit.margin)))
+        self.factors.append(
+            Factor(
+                name=name,
+                margin=margin_spec(fit.margin),
+                transform=None if transform == "none" else transform,
+            )
+        )
         self.margins.append(fitted)
         self.covariance.extend(CovarianceBlock.of(fit.estimates, fit.covariance, name))
         self.warnings.extend(map(JobWarning.of, notices + reach_notices(name, fit.log_odds)))
@@ -74,7 +81,7 @@ class MarginPass:
             with located("/margins", f"Factor '{name}'"):
                 fits = self.chosen[factor].fit_all(values)
             fit = min(fits, key=lambda item: item.bic)
-            report.add(name, values, fit, fits if self.chosen[factor].family is None else ())
+            report.add(self._data, factor, fit, fits if self.chosen[factor].family is None else ())
             arrays[f"log_odds {factor}"] = within_reach(fit.log_odds)
             if fit.error is not None:
                 arrays[f"error {factor}"] = np.array([fit.error.influence, fit.error.sensitivity])

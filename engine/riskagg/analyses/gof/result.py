@@ -80,10 +80,17 @@ class GofResult(DataResult):
             for words, labels in verdicts.items()
             if labels
         )
-        return (
+        text = (
             f"Tested at {self.significance * 100:g}% on {self.observations:,} observations. "
             f"{' '.join(parts)}"
         )
+        tests = (test for item in self.candidates for test in item.tests)
+        if any(test.name == "likelihood_ratio" and test.rejected for test in tests):
+            text += (
+                " Apart from those distances, the likelihood ratio rejects the Gaussian copula "
+                "in favour of the t."
+            )
+        return text
 
     def tables(self) -> list[SummaryTable]:
         chance = [Column("p-value", Style.VALUE), Column("Standard error", Style.ERROR)]

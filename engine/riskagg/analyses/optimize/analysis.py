@@ -108,7 +108,9 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
                 for market, item in enumerate(found)
                 for name, value in item.items()
             }
-            carried |= {name: found[0][name] for name in ("means", "scenarios", "ruinous")}
+            carried |= {
+                name: found[0][name] for name in ("means", "scenarios", "ruinous", "deviations")
+            }
             if self._request.objective == "frontier":
                 carried["targets"] = self._targets(found)
                 return Plan(
@@ -147,6 +149,7 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
             "means": program.means,
             "scenarios": np.array(program.returns.shape[1]),
             "ruinous": ruinous,
+            "deviations": program.returns.std(axis=1),
         }
         if request.objective == "min_cvar":
             return facts | self._described([safest], program, heartbeat)
@@ -180,10 +183,9 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
         return safest
 
     def _targets(self, ends: list[Arrays]) -> Array:
-        """They run from the lowest CVaR that every market attains to the highest that any needs."""
-        low, high = (
-            max(float(item[f"{end}.cvar"]) for item in ends) for end in ("safest", "boldest")
-        )
+        """They span every market's own frontier."""
+        low = min(float(item["safest.cvar"]) for item in ends)
+        high = max(float(item["boldest.cvar"]) for item in ends)
         step, tolerance = self._request.cvar_step, CVAR_TOLERANCE * float(ends[0]["scale"])
         if high - low <= tolerance:
             return np.array([low])
@@ -210,7 +212,7 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
         )
         found = []
         for target in carried["targets"][stretch][::-1].tolist():
-            found.append(optimum := best_return(program, target, safest, optimum))
+            found.append(optimum := best_return(program, max(target, safest.cvar), safest, optimum))
         return self._described(found[::-1], program, heartbeat)
 
     def _described(

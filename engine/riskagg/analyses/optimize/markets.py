@@ -11,7 +11,7 @@ from riskagg.analyses.schema.model import CopulaSpec, copula_spec
 from riskagg.analyses.schema.stressed import StressedModel, located_entry
 from riskagg.copulas.base import NO_FACTORS
 from riskagg.copulas.independence import IndependenceCopula
-from riskagg.errors import InputError, listed, located, require_unique
+from riskagg.errors import InputError, Notice, listed, located, require_unique
 from riskagg.margins.empirical import EmpiricalMargin
 from riskagg.model import BLOCK_SIZE, Model, Simulation, factor_index
 from riskagg.numerics.arrays import Array
@@ -108,16 +108,22 @@ class Markets:
 
     def _read_model(self, inputs: Inputs) -> CopulaSpec:
         self.model, self.notices = self._request.build_model(inputs)
-        return self._request.model_spec(inputs).copula
+        spec = self._request.model_spec(inputs)
+        logs = [item.name for item in spec.factors if item.transform == "log_return"]
+        if logs and self._request.returns is None:
+            message = (
+                f"{listed(logs)} were fitted as log returns, and are weighted as simple ones. Set "
+                "returns to log."
+            )
+            self.notices.append(Notice("log_returns_not_converted", message))
+        return spec.copula
 
     def _read_data(self, spec: DataSpec, inputs: Inputs) -> CopulaSpec:
         with located("/data"):
             data = spec.observations(inputs)
         self.notices, history = list(data.notices), data.values.copy()
-        series = [(item.transform or spec.transform, item.scale) for item in spec.series or []]
-        for row, (transform, scale) in zip(
-            history, series or [(spec.transform, 1.0)] * len(history), strict=True
-        ):
+        scales = [item.scale for item in spec.series] if spec.series else [1.0] * len(history)
+        for row, transform, scale in zip(history, data.transforms, scales, strict=True):
             made = {"log_return": "log", "simple_return": "simple"}.get(transform)
             if made and self._request.returns not in (None, made):
                 raise InputError(

@@ -22,6 +22,8 @@ from riskagg.risk.tail import Tail
 
 # With fewer scenarios in the tail than this per asset, the weights follow their noise.
 FEWEST_TAIL_SCENARIOS_PER_ASSET = 3
+LARGEST_USUAL_DEVIATION = 0.7
+FEWEST_ERRORS_APART = 10
 
 
 def valued(weights: Array, returns: Array, level: float, heartbeat: Heartbeat) -> Array:
@@ -101,7 +103,38 @@ class Portfolios:
                     "No more risk brings more return, so the frontier is one portfolio.",
                 )
             )
+        return notices + self._return_notices()
+
+    def _return_notices(self) -> list[Notice]:
+        markets, request, deviations = self.markets, self.request, self.found["deviations"]
+        notices = []
+        if np.median(deviations) > LARGEST_USUAL_DEVIATION:
+            message = (
+                "The returns look like percentages. They are taken as fractions, so 0.01 is 1%, "
+                "in implied returns and in reports too. Check scale."
+            )
+            notices.append(Notice("returns_not_fractions", message))
+        noise = float(deviations.max() / np.sqrt(self.found["scenarios"]))
+        uses_means = request.objective != "min_cvar" or request.target_return is not None
+        if (
+            uses_means
+            and markets.is_simulated(0)
+            and not markets.means_are_stated
+            and 0 < np.ptp(self.found["means"]) < FEWEST_ERRORS_APART * noise
+        ):
+            message = (
+                f"The assets' simulated means have standard errors of up to {noise:.2g}, which is "
+                "large beside their differences, so noise helps to pick the weights. Give "
+                "expected_returns."
+            )
+            notices.append(Notice("expected_returns_noisy", message))
         return notices
+
+    def _target(self, market: int, place: int) -> float | None:
+        """A market that cannot get down to a target stays at its own lowest CVaR."""
+        if "targets" not in self.found:
+            return self.request.max_cvar
+        return float(max(self.found["targets"][place], self.found[f"{market} safest.cvar"]))
 
     def _portfolios(self, market: int) -> list[OptimalPortfolio]:
         return [self._portfolio(market, place) for place in range(self.found["weights"].shape[1])]
@@ -111,18 +144,18 @@ class Portfolios:
         valuations = [
             Valuation.fields_of(item[market, place]) for item in self.found.get("valuations", [])
         ]
+        target, main_target = self._target(market, place), self._target(0, place)
+        is_compared = market > 0 and target == main_target
         groups = [
             {
                 "name": group.name,
                 "weight": group.members @ weights,
-                "difference": group.members @ (weights - main) if market else None,
+                "difference": group.members @ (weights - main) if is_compared else None,
             }
             for group in self.limits.groups
         ]
         fields = {
-            "target_cvar": self.found["targets"][place]
-            if "targets" in self.found
-            else self.request.max_cvar,
+            "target_cvar": target,
             "weights": [
                 {"name": name, "weight": weight}
                 for name, weight in zip(self.markets.assets, weights, strict=True)

@@ -34,7 +34,10 @@ class ValuationUnder(Valuation):
 
 class GroupWeight(AssetWeight):
     difference: Number | None
-    """For one of `copulas`: its weight less that of the main portfolio at the same target."""
+    """For one of `copulas`: its weight less that of the main portfolio at the same target.
+
+    Null where one of the two cannot get down to that target.
+    """
 
 
 class OptimalPortfolio(Valuation):
@@ -97,7 +100,16 @@ class OptimizeResult(Result):
         )
 
     def tables(self) -> list[SummaryTable]:
-        return [self._weight_table(), self._risk_table(), self._difference_table()]
+        return [self._risk_table(), self._weight_table(), self._difference_table()]
+
+    def export_table(self) -> SummaryTable:
+        """A row per portfolio, with its figures and then its weights."""
+        risks, assets = self._risk_table(), (item.name for item in self.expected_returns)
+        pairs = zip(risks.rows, self.named_portfolios(), strict=True)
+        rows = [
+            [*row, *(item.weight for item in portfolio.weights)] for row, (_, portfolio) in pairs
+        ]
+        return SummaryTable(risks.title, [*risks.columns, *columns_of(Style.SHARE, *assets)], rows)
 
     def _weight_table(self) -> SummaryTable:
         named = self.named_portfolios()

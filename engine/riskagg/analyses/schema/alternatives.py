@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from riskagg.analyses.schema.common import MOST_FACTORS, Identifier, Name, Schema
 from riskagg.analyses.schema.model import CopulaSpec
@@ -11,6 +11,12 @@ from riskagg.errors import InputError, listed, require_unique
 from riskagg.model import factor_index
 
 MOST_ALTERNATIVES = 20
+
+
+def _check_not_reserved(name: str) -> str:
+    if name in ("model", "data", "simple sum"):
+        raise ValueError(f"'{name}' labels other figures in the result. Choose another name")
+    return name
 
 
 class FactorMatch(Schema):
@@ -23,7 +29,7 @@ class FactorMatch(Schema):
 class AlternativeCopula(Schema):
     """Another copula for the model's margins. Give `copula` or `model_id`."""
 
-    name: Name
+    name: Annotated[Name, AfterValidator(_check_not_reserved)]
     copula: CopulaSpec | None = None
     """In the order of the model's factors."""
     model_id: Identifier | None = None

@@ -93,6 +93,10 @@ class Result(Schema):
     def tables(self) -> list[SummaryTable]:
         """Return the result as people read it, the main table first."""
 
+    def export_table(self) -> SummaryTable:
+        """Return the one table for a CSV file."""
+        return self.tables()[0]
+
 
 class JobWarning(Schema):
     """Something that the reader of a result should know."""

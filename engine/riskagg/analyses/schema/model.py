@@ -22,6 +22,7 @@ from riskagg.copulas.base import Factors
 from riskagg.copulas.family import CopulaFamily
 from riskagg.copulas.flipped import flip
 from riskagg.data.table import Table
+from riskagg.data.transforms import Transform
 from riskagg.errors import InputError, Notice, located, require_unique
 from riskagg.fields import DECLARED_VALUES, declared_fields
 from riskagg.margins import MARGIN_FAMILIES, empirical
@@ -120,6 +121,8 @@ class Factor(Schema):
 
     name: Name
     margin: MarginSpec
+    transform: Transform | None = None
+    """What a fit's data was put through. It is a record, and changes no figure."""
 
 
 FactorList = Annotated[list[Factor], Field(min_length=1, max_length=MOST_FACTORS)]
@@ -165,7 +168,7 @@ class ModelSpec(Schema):
     def self_contained(self, model: Model) -> "ModelSpec":
         """Write in the values of margins that name a dataset, which may be deleted later."""
         factors = [
-            Factor(name=factor.name, margin=margin_spec(margin))
+            factor.model_copy(update={"margin": margin_spec(margin)})
             if getattr(factor.margin, "dataset", None)
             else factor
             for factor, margin in zip(self.factors, model.margins, strict=True)

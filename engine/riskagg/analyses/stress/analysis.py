@@ -251,7 +251,8 @@ class StressAnalysis(Analysis[StressRequest]):
                 notices.append(Notice("probability_inaccurate", message))
             if never := list(dict.fromkeys(owners[(values == 0) & (errors == 0)])):
                 message = (
-                    f"Under '{view.name}', {listed(never)} cannot happen, or is too rare "
+                    f"Under '{view.name}', {listed(never)} or a point of its sweep cannot happen, "
+                    "or is too rare "
                     "for a number."
                 )
                 notices.append(Notice("scenario_impossible", message))

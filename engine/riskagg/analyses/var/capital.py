@@ -17,6 +17,9 @@ from riskagg.risk.units import Members, membership
 from riskagg.sampling.findings import KINDS, Findings
 from riskagg.sampling.survey import overflow
 
+# Beside the figure, a simple sum this small is a 0 with a rounding error.
+ZERO_SUM = 1e-6
+
 
 class Capital:
     def __init__(self, case: Case, books: Books, found: Findings) -> None:
@@ -126,7 +129,8 @@ class Capital:
 
 def diversification(figure: Figure, simple_sum: Figure) -> Figure:
     """The error takes the two errors at their worst, so it is an upper bound."""
-    divisor = simple_sum.value or math.nan
+    is_zero = abs(simple_sum.value) <= ZERO_SUM * abs(figure.value)
+    divisor = math.nan if is_zero else simple_sum.value
     ratio = figure.value / divisor
     return Figure(
         1 - ratio, (figure.standard_error + abs(ratio) * simple_sum.standard_error) / abs(divisor)

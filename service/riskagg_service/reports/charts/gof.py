@@ -56,7 +56,9 @@ def _histogram(axes: Axes, test: CopulaTest, replicates: Array) -> tuple[object,
     )
     bars = axes.stairs(np.histogram(replicates, edges)[0], edges, fill=True, color=PALE)
     line = axes.axvline(test.statistic, color=ORANGE, linewidth=2)
-    axes.set(title=f"{test.name}, p = {test.bootstrap_p_value or test.p_value:.3g}", yticks=[])
+    axes.set(
+        title=f"{test.name}, bootstrap p = {test.bootstrap_p_value or test.p_value:.3g}", yticks=[]
+    )
     if is_long:
         logarithmic(axes, "x")
     else:
