@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-MOST_NAMES_LISTED = 12
-
 
 @dataclass(frozen=True)
 class Fault:
@@ -55,14 +53,6 @@ def located(pointer: str, subject: str = "") -> Iterator[None]:
         raise InputError.from_faults(
             Fault(pointer + fault.pointer, prefix + fault.message) for fault in error.faults
         ) from None
-
-
-def listed(names: Iterable[str]) -> str:
-    """Quote names for a message, and cut a long list short."""
-    quoted = [f"'{name}'" for name in names]
-    shown = ", ".join(quoted[:MOST_NAMES_LISTED])
-    hidden = len(quoted) - MOST_NAMES_LISTED
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
 def require_unique(names: Iterable[str], noun: str, pointer: str) -> None:

@@ -1,17 +1,19 @@
 """A model, margins and a copula, and the scenarios that it generates."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
+from riskagg.callbacks import Progress
 from riskagg.copulas.base import Copula
 from riskagg.copulas.conditional.event import Sampler
-from riskagg.errors import InputError, listed
+from riskagg.errors import InputError
 from riskagg.margins.base import Margin
 from riskagg.numerics.arrays import Array, ArrayMap
 from riskagg.numerics.streams import block_generator, split_evenly
+from riskagg.phrases import listed
 
 # Scenarios per random stream. A row of this length and its work arrays fit a core's cache.
 # Changing it changes every simulated figure.
@@ -68,7 +70,7 @@ class Simulation:
             return partial(np.full_like, fill_value=self.pinned[factor])
         return self.model.margins[factor].fast_quantile(self._sampler.latents[factor])
 
-    def blocks(self, blocks: range, progress: Callable[[float], None]) -> Iterator[Array]:
+    def blocks(self, blocks: range, progress: Progress) -> Iterator[Array]:
         """Yield each block's values, reporting the share that is done before each."""
         for done, block in enumerate(blocks):
             progress(done / len(blocks))

@@ -4,7 +4,7 @@ All three steps are pure, so a chunk can be run again, anywhere, with the same r
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,13 +12,11 @@ from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import Request, Result
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import ModelDocument
+from riskagg.callbacks import Progress
 from riskagg.errors import Notice
 from riskagg.numerics.arrays import Array
 
 RequestType = TypeVar("RequestType", bound=Request)
-
-# Called between blocks with the share of the chunk that is done. It raises to stop the work.
-Progress = Callable[[float], None]
 
 # The array under this key, in each chunk's part, is a piece of the job's download.
 SCENARIOS = "scenarios"

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import Identifier, Number, Request, Result, Schema
 from riskagg.analyses.schema.inputs import Inputs
@@ -21,6 +21,7 @@ from riskagg.analyses.schema.summary import (
     columns_of,
     figure_text,
 )
+from riskagg.callbacks import Progress
 from riskagg.copulas.comonotonic import ComonotonicCopula
 from riskagg.errors import InputError, Notice
 from riskagg.model import Model
@@ -73,8 +74,8 @@ class BoundsResult(Result):
             return f"Whatever the dependence, {first.label} is at most {worst}."
         return (
             f"With these margins, {first.label} can lie anywhere from "
-            f"{figure_text(first.best.low)} to {worst}. "
-            f"If all losses rise together, it is {figure_text(first.comonotonic)}."
+            f"{figure_text(first.best.low)} to {worst}. If all losses rise together, it is "
+            f"{figure_text(first.comonotonic)}."
         )
 
     def tables(self) -> list[SummaryTable]:

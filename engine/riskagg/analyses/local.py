@@ -16,9 +16,10 @@ from riskagg.analyses.schema.inputs import Inputs, references
 from riskagg.analyses.schema.model import ModelSpec
 from riskagg.analyses.schema.parsing import validate
 from riskagg.analyses.schema.provenance import Provenance
-from riskagg.errors import InputError, listed, located
+from riskagg.errors import InputError, located
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.threads import one_blas_thread
+from riskagg.phrases import listed
 
 JSON_SCALARS = {float, int, str, type(None)}
 

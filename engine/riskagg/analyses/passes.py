@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from riskagg.analyses.base import Part, Plan, Progress
+from riskagg.analyses.base import Part, Plan
 from riskagg.analyses.packing import pack, unpack
+from riskagg.callbacks import Progress
 from riskagg.numerics.arrays import Array
 from riskagg.sampling.estimation import Estimation, Pass
 from riskagg.sampling.findings import Findings

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import SCENARIOS, Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import SCENARIOS, Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.common import (
     WHOLE,
@@ -21,16 +21,13 @@ from riskagg.analyses.schema.common import (
 )
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model_request import ModelRequest
-from riskagg.analyses.schema.summary import (
-    Column,
-    Style,
-    SummaryTable,
-    counted,
-)
+from riskagg.analyses.schema.summary import Column, Style, SummaryTable, columns_of
+from riskagg.callbacks import Progress
 from riskagg.errors import InputError
 from riskagg.model import Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.moments import Moments
+from riskagg.phrases import counted
 
 # Scenarios are stored until the job expires: this is 400 MB of them.
 MOST_VALUES = 50_000_000
@@ -68,7 +65,7 @@ class SimulateResult(Result):
 
     def tables(self) -> list[SummaryTable]:
         titles = ("Mean", "Standard deviation", "Minimum", "Maximum")
-        columns = [Column("Factor"), *(Column(title, Style.VALUE) for title in titles)]
+        columns = [Column("Factor"), *columns_of(Style.VALUE, *titles)]
         rows = [(item.name, item.mean, item.sd, item.min, item.max) for item in self.factors]
         return [SummaryTable(f"{self.scenarios:,} scenarios", columns, rows)]
 

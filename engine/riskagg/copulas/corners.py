@@ -66,6 +66,5 @@ def _signed_sum(
         # The signs add up to 0, so u may be replaced by u - 1 where that is the smaller.
         terms = np.where(terms.mean(axis=0) > 0.5, -special.expit(-log_odds), terms)
     sizes = np.abs(terms) * (1 + np.minimum(np.abs(log_odds), 800))
-    return (signs[:, None] * terms).sum(axis=0), TERM_ROUNDINGS * np.finfo(
-        log_t.dtype
-    ).eps * sizes.sum(axis=0)
+    errors = TERM_ROUNDINGS * np.finfo(log_t.dtype).eps * sizes.sum(axis=0)
+    return (signs[:, None] * terms).sum(axis=0), errors

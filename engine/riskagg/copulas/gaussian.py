@@ -27,9 +27,8 @@ class GaussianCopula(EllipticalCopula):
     def fit(cls, sample: Sample, options: Any, held: Held = NOTHING_HELD) -> CopulaEstimate:
         scores = sample.normal_scores
         start, mask = starting_correlation(sample, held)
-        found = CorrelationLikelihood(scores, Radial(math.inf, sample.dimension), mask).maximise(
-            start
-        )
+        radial = Radial(math.inf, sample.dimension)
+        found = CorrelationLikelihood(scores, radial, mask).maximise(start)
         log_likelihood = found.value + float((scores * scores).sum()) / 2
         return CopulaEstimate(
             cls(sample.dimension, found.correlation), log_likelihood, found.converged

@@ -194,10 +194,8 @@ class GaussianMixtureCopula(CopulaFamily):
 
     def cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Probability:
         parts = [regime.cdf(log_odds, above) for regime in self.regimes]
-        values, errors = (
-            np.array([part.value for part in parts]),
-            np.array([part.error for part in parts]),
-        )
+        values = np.array([part.value for part in parts])
+        errors = np.array([part.error for part in parts])
         return Probability(self.weights @ values, self.weights @ errors)
 
     def quick_cdf(self, log_odds: Array, above: Factors = NO_FACTORS) -> Array | None:
@@ -264,9 +262,8 @@ class GaussianMixtureCopula(CopulaFamily):
 def _draw_mixed(
     weights: Array, samplers: Sequence[Sampler], generator: np.random.Generator, count: int
 ) -> Array:
-    sizes = np.bincount(
-        choose(generator, np.cumsum(weights), count), minlength=weights.size
-    ).tolist()
+    regimes = choose(generator, np.cumsum(weights), count)
+    sizes = np.bincount(regimes, minlength=weights.size).tolist()
     grouped = np.hstack(
         [item.draw(generator, size) for item, size in zip(samplers, sizes, strict=True) if size]
     )

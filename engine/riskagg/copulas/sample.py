@@ -8,11 +8,12 @@ from itertools import compress
 import numpy as np
 
 from riskagg.copulas.base import NO_FACTORS, Factors, flip_rows
-from riskagg.errors import InputError, listed
+from riskagg.errors import InputError
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.concordance import Concordance
 from riskagg.numerics.correlation import scale_to_correlation, upper_triangle
 from riskagg.numerics.student_scores import StudentScores
+from riskagg.phrases import listed
 
 SINGULAR_EIGENVALUE = 1e-10
 

@@ -12,8 +12,9 @@ from riskagg.data.long_gaps import long_change_notices, long_fill_notices
 from riskagg.data.panel import Frequency, Panel
 from riskagg.data.table import Table
 from riskagg.data.transforms import Transform, changes, looks_like_levels
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import counted, listed
 
 Missing = Literal["drop", "reject", "carry_forward"]
 
@@ -155,7 +156,7 @@ class Selection:
         if not filled.any():
             return []
         names = listed(self._names_where(filled.any(axis=1)))
-        message = f"Filled {int(filled.sum())} gap(s) in {names} with the value before."
+        message = f"Filled {counted(int(filled.sum()), 'gap')} in {names} with the value before."
         return [Notice("gaps_filled", message)]
 
     def _transformed(self, series: Series, levels: Array, used: Panel) -> Array:

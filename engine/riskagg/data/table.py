@@ -7,8 +7,9 @@ from datetime import date
 
 import numpy as np
 
-from riskagg.errors import InputError, Notice, listed, require_unique
+from riskagg.errors import InputError, Notice, require_unique
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import listed
 
 Cell = float | str | None
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import average_ranks, is_mostly_tied
 from riskagg.numerics.standard import LIKELIHOOD_REACH
+from riskagg.phrases import counted, listed
 
 FEWEST_OBSERVATIONS = 10
 # Below this many, standard errors and information criteria are rough guides.
@@ -23,8 +24,8 @@ def check_observations(names: Sequence[str], values: Array) -> list[Notice]:
     needed = max(FEWEST_OBSERVATIONS, len(names) + 2)
     if count < needed:
         raise InputError(
-            f"There are {count} observations, and a fit of {len(names)} factor(s) needs at least "
-            f"{needed}."
+            f"There are {count} observations, and a fit of {counted(len(names), 'factor')} needs "
+            f"at least {needed}."
         )
     refuse_constant_columns(names, values)
     _refuse_perfect_dependence(names, values)
@@ -45,8 +46,8 @@ def reach_notices(name: str, log_odds: Array) -> list[Notice]:
     if not remote:
         return []
     message = (
-        f"Under its margin, {remote} observation(s) of '{name}' have a tail probability below "
-        f"{np.exp(-LIKELIHOOD_REACH):.0e}, and enter the copula's likelihood at that limit. The "
+        f"Its margin gives {counted(remote, 'observation')} of '{name}' a tail probability below "
+        f"{np.exp(-LIKELIHOOD_REACH):.0e}. The copula's likelihood takes that limit instead. The "
         f"margin's tails are too light for the data."
     )
     return [Notice("observation_beyond_margin", message)]

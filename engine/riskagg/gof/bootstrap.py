@@ -1,11 +1,12 @@
 """The parametric bootstrap: samples like the data, from a fitted model, all refitted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.base import Copula
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError
@@ -63,7 +64,7 @@ class Bootstrap:
     margins: Sequence[MarginResampler]
     names: Sequence[str]
 
-    def replicate(self, generator: np.random.Generator, heartbeat: Callable[[], None]) -> Array:
+    def replicate(self, generator: np.random.Generator, heartbeat: Heartbeat) -> Array:
         """Return the statistics, or NaN if a fit fails. One that ends on a boundary is kept."""
         draws = self.null.quick_sample(generator, self.margins[0].values.size)
         try:

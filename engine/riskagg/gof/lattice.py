@@ -4,11 +4,12 @@ The lattice is t / T for t = 1..T - 1 on each axis. On its last edge both copula
 so the distances gain nothing there, and the density has no value.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.base import Copula
 from riskagg.gof.distances import SMALLEST_VARIANCE, model_cdf, weighted_gaps
 from riskagg.numerics.arrays import Array
@@ -38,7 +39,7 @@ class Lattice:
     copula: Copula
     ranks: Array
     generator: np.random.Generator
-    heartbeat: Callable[[], None]
+    heartbeat: Heartbeat
 
     def measures(self, tests: Collection[str]) -> dict[str, float]:
         found: dict[str, float] = {}

@@ -1,11 +1,12 @@
 """All the statistics of one fitted copula on one sample."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.elliptical import EllipticalCopula
 from riskagg.copulas.family import CopulaEstimate
 from riskagg.copulas.flipped import flip
@@ -42,7 +43,7 @@ class Examination:
         return ChosenCopula(GaussianCopula, NoOptions(), self.choice.flipped, self.choice.held)
 
     def run(
-        self, sample: Sample, generator: np.random.Generator, heartbeat: Callable[[], None]
+        self, sample: Sample, generator: np.random.Generator, heartbeat: Heartbeat
     ) -> tuple[CopulaEstimate, Array]:
         """Fit the candidate, and return the statistics in the order of `tests`."""
         flipped = sample.flipped(self.choice.flipped)

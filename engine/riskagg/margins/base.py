@@ -21,7 +21,7 @@ QUARTILE_LOG_ODDS = math.log(3)
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailDecay:
     """How heavy one tail is.
 
     Moments of order below `index` exist, and so does E[exp(k |X|)] for k below `exponential_rate`.
@@ -31,7 +31,7 @@ class Tail:
     exponential_rate: float = math.inf
 
     @classmethod
-    def power(cls, index: float) -> "Tail":
+    def power(cls, index: float) -> "TailDecay":
         return cls(index, exponential_rate=0.0)
 
 
@@ -94,9 +94,9 @@ class Margin(ABC):
         """Return the smallest values at which the cdf reaches these probabilities."""
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[TailDecay, TailDecay]:
         """Return the lower and the upper tail."""
-        return Tail(), Tail()
+        return TailDecay(), TailDecay()
 
     @property
     def support(self) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskagg.margins.base import Tail
+from riskagg.margins.base import TailDecay
 from riskagg.margins.parametric import ParametricMargin
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.logs import softplus
@@ -27,10 +27,12 @@ class Excess(ParametricMargin):
     shape: float
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[TailDecay, TailDecay]:
         if self.shape > EXPONENTIAL_SHAPE:
-            return Tail(), Tail.power(1 / self.shape)
-        return Tail(), Tail(exponential_rate=1 / self.scale) if self.shape >= 0 else Tail()
+            return TailDecay(), TailDecay.power(1 / self.shape)
+        return TailDecay(), TailDecay(
+            exponential_rate=1 / self.scale
+        ) if self.shape >= 0 else TailDecay()
 
     @classmethod
     def axes(cls, values: Array) -> list[Axis]:

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from riskagg.fields import Declared
-from riskagg.margins.base import Tail
+from riskagg.margins.base import TailDecay
 from riskagg.margins.excess import SHAPE_AXIS, Excess
 from riskagg.margins.parametric import MarginLikelihood, ParametricMargin, require_inside
 from riskagg.numerics.arrays import Array
@@ -56,7 +56,7 @@ class GeneralizedParetoMargin(ParametricMargin):
         return Excess(self.scale, self.shape)
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[TailDecay, TailDecay]:
         return self._excess.tails
 
     @property

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from riskagg.fields import Declared
-from riskagg.margins.base import Tail
+from riskagg.margins.base import TailDecay
 from riskagg.margins.parametric import ParametricMargin, require_inside
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.search_space import LOGARITHMIC, Axis, linear
@@ -43,8 +43,8 @@ class LognormalMargin(ParametricMargin):
         return [{"log_mean": float(logs.mean()), "log_sd": min(float(logs.std()), LARGEST_LOG_SD)}]
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
-        return Tail(), Tail(exponential_rate=0.0)
+    def tails(self) -> tuple[TailDecay, TailDecay]:
+        return TailDecay(), TailDecay(exponential_rate=0.0)
 
     @property
     def support(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from scipy import special
 
 from riskagg.errors import InputError, Notice
 from riskagg.fields import Declared, Form
-from riskagg.margins.base import Margin, MarginFit, Tail
+from riskagg.margins.base import Margin, MarginFit, TailDecay
 from riskagg.margins.excess import Excess
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.logs import softplus
@@ -90,9 +90,9 @@ class QuantilesMargin(Margin):
         ]
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[TailDecay, TailDecay]:
         found = {item.side: item.excess.tails[1] for item in self._extensions}
-        return found.get(-1, Tail()), found.get(1, Tail())
+        return found.get(-1, TailDecay()), found.get(1, TailDecay())
 
     @property
     def support(self) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from riskagg.fields import DECLARED_DF, Declared
-from riskagg.margins.base import Tail
+from riskagg.margins.base import TailDecay
 from riskagg.margins.location_scale import LocationScaleMargin
 from riskagg.margins.student_t import starting_point
 from riskagg.numerics.arrays import Array
@@ -43,8 +43,8 @@ class SkewTMargin(LocationScaleMargin):
         return StandardSkewStudent(self.shape, self.df)
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
-        return Tail.power(self.df), Tail.power(self.df)
+    def tails(self) -> tuple[TailDecay, TailDecay]:
+        return TailDecay.power(self.df), TailDecay.power(self.df)
 
     @classmethod
     def axes(cls, values: Array) -> list[Axis]:

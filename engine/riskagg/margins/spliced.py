@@ -11,7 +11,7 @@ from scipy import special
 
 from riskagg.errors import InputError
 from riskagg.fields import DECLARED_VALUES, Declared
-from riskagg.margins.base import TABLE_TOLERANCE, Margin, Tail
+from riskagg.margins.base import TABLE_TOLERANCE, Margin, TailDecay
 from riskagg.margins.empirical import EmpiricalMargin
 from riskagg.margins.excess import Excess
 from riskagg.numerics.arrays import Array, ArrayMap
@@ -107,9 +107,9 @@ class SplicedMargin(Cutoffs, Margin):
         ]
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[TailDecay, TailDecay]:
         weights = {tail.direction: tail.excess.tails[1] for tail in self.smooth_tails}
-        return weights.get(-1, Tail()), weights.get(1, Tail())
+        return weights.get(-1, TailDecay()), weights.get(1, TailDecay())
 
     @property
     def support(self) -> tuple[float, float]:

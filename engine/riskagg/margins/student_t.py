@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from riskagg.errors import InputError, Notice
 from riskagg.fields import DECLARED_DF, DECLARED_TAIL_OBSERVATIONS, Declared
-from riskagg.margins.base import MarginFit, Tail
+from riskagg.margins.base import MarginFit, TailDecay
 from riskagg.margins.location_scale import LocationScaleMargin, centre_and_spread
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Estimate
@@ -76,8 +76,8 @@ class StudentTMargin(LocationScaleMargin):
         return StandardStudent(self.df)
 
     @property
-    def tails(self) -> tuple[Tail, Tail]:
-        return Tail.power(self.df), Tail.power(self.df)
+    def tails(self) -> tuple[TailDecay, TailDecay]:
+        return TailDecay.power(self.df), TailDecay.power(self.df)
 
     @classmethod
     def axes(cls, values: Array) -> list[Axis]:

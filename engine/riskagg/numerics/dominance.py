@@ -28,9 +28,8 @@ def _members_at_or_below(values: Array, limits: Array) -> Array:
     """Return one row of bits per limit. Row k of the table holds the k smallest members."""
     order = np.argsort(values)
     table = np.zeros((values.size + 1, -(-values.size // 64)), dtype=np.uint64)
-    table[np.arange(1, values.size + 1), order >> 6] = np.uint64(1) << (order & 63).astype(
-        np.uint64
-    )
+    words, bits = order >> 6, (order & 63).astype(np.uint64)
+    table[np.arange(1, values.size + 1), words] = np.uint64(1) << bits
     np.bitwise_or.accumulate(table, axis=0, out=table)
     result: Array = table.take(np.searchsorted(values[order], limits, side="right"), axis=0)
     return result

@@ -7,11 +7,11 @@ the optimality conditions of the whole program.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import as_typed
 from riskagg.portfolio.limits import Limits
@@ -51,7 +51,7 @@ class CvarProgram:
         means: Array,
         level: float,
         limits: Limits,
-        heartbeat: Callable[[], None],
+        heartbeat: Heartbeat,
     ) -> None:
         self.means, self.limits = means, limits
         self.returns, self._level, self._heartbeat = returns, level, heartbeat

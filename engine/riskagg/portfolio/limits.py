@@ -102,10 +102,8 @@ class Limits:
         total = math.fsum(limit.value for limit in limits)
         if side * (1 - total) <= ROUNDING:
             return
-        most, labels = (
-            "at most" if side > 0 else "at least",
-            list(dict.fromkeys(item.label for item in limits)),
-        )
+        most = "at most" if side > 0 else "at least"
+        labels = list(dict.fromkeys(item.label for item in limits))
         advice = f"Together they must move by {quoted(abs(1 - total), 1)}."
         if len(labels) == 1:
             advice = (
@@ -140,6 +138,5 @@ def _named(labels: Sequence[str]) -> str:
 
 
 def _ends(ranges: Sequence[Range]) -> tuple[Array, Array]:
-    return np.array([item.lowest.value for item in ranges]), np.array(
-        [item.highest.value for item in ranges]
-    )
+    lowest = np.array([item.lowest.value for item in ranges])
+    return lowest, np.array([item.highest.value for item in ranges])

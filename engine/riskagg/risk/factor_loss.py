@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -32,7 +32,7 @@ class FactorLoss:
         if self._direction:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 return self._loss(self._values(self._direction * special.logit(probabilities)))
-        losses, weights = self._sorted_grid
+        losses, weights = _sorted_grid(self)
         result: Array = losses.take(np.searchsorted(np.cumsum(weights), probabilities), mode="clip")
         return result
 
@@ -44,10 +44,9 @@ class FactorLoss:
         threshold = float(self.quantile(np.array([level]))[0])
         if kind == "var":
             return threshold
-        losses, weights = self._sorted_grid
-        return threshold + float(weights @ np.maximum(losses - threshold, 0)) / tail_probability(
-            level
-        )
+        losses, weights = _sorted_grid(self)
+        excess = float(weights @ np.maximum(losses - threshold, 0))
+        return threshold + excess / tail_probability(level)
 
     @cached_property
     def _outcomes(self) -> EmpiricalMargin | None:
@@ -69,8 +68,8 @@ class FactorLoss:
     def _values(self) -> ArrayMap:
         return self.margin.fast_quantile(StandardLogistic())
 
-    @property
-    def _sorted_grid(self) -> tuple[Array, Array]:
+    def sorted_grid(self) -> tuple[Array, Array]:
+        """Return the losses on a grid of the factor, in rising order, and their probabilities."""
         centres = np.linspace(-GRID_REACH, GRID_REACH, GRID_CELLS)
         weights = special.expit(centres) * special.expit(-centres)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -81,3 +80,7 @@ class FactorLoss:
     def _loss(self, values: Array) -> Array:
         result: Array = np.sum([payoff.loss(values) for payoff in self.payoffs], axis=0)
         return result
+
+
+# A grid takes 4 MB, so only the last factor's is kept.
+_sorted_grid = lru_cache(maxsize=1)(FactorLoss.sorted_grid)

@@ -7,8 +7,9 @@ settled from the margins' tails, position by position.
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.model import Model
+from riskagg.phrases import listed
 from riskagg.risk.payoff import LossTail
 from riskagg.risk.portfolio import Holding, Portfolio
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskagg.margins.base import Margin, Tail
+from riskagg.margins.base import Margin, TailDecay
 from riskagg.numerics.arrays import Array
 
 
@@ -51,7 +51,7 @@ class Payoff:
         lower, upper = margin.tails
         return self._loss_tail(-1, lower), self._loss_tail(1, upper)
 
-    def _loss_tail(self, side: int, tail: Tail) -> LossTail:
+    def _loss_tail(self, side: int, tail: TailDecay) -> LossTail:
         if self.amount and self.rate * side > 0:
             return LossTail(-int(np.sign(self.amount)), tail.exponential_rate / abs(self.rate))
         if self.quadratic:

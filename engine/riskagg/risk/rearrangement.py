@@ -4,11 +4,12 @@ Each loss's quantiles beyond the level are rearranged until their sums are as ev
 smallest sum is then the worst VaR. The best VaR is the same problem for the gains below the level.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import tail_probability
 from riskagg.numerics.streams import block_generator
@@ -38,7 +39,7 @@ def var_bound(
     level: float,
     is_worst: bool,
     tolerance: float,
-    heartbeat: Callable[[], None],
+    heartbeat: Heartbeat,
 ) -> Bound:
     """Refine the cells until the two results agree to `tolerance` of the comonotonic VaR's size."""
     size = sum(abs(loss.measure("var", level)) for loss in losses)
@@ -73,7 +74,7 @@ def _rising_quantiles(loss: FactorLoss, level: float, is_worst: bool, points: in
 
 
 def _smallest_sums(
-    quantiles: Array, resolution: float, heartbeat: Callable[[], None]
+    quantiles: Array, resolution: float, heartbeat: Heartbeat
 ) -> tuple[float, float]:
     """The upper cells start from the lower ones' arrangement, so their result cannot be lower."""
     lower, upper = quantiles[:, :-1], quantiles[:, 1:]
@@ -81,14 +82,11 @@ def _smallest_sums(
     ranks = block_generator(0, 0).permuted(
         np.broadcast_to(np.arange(lower.shape[1], dtype=np.int32), lower.shape), axis=1
     )
-    return _rearrange(lower, ranks, resolution, heartbeat), _rearrange(
-        upper, ranks, resolution, heartbeat
-    )
+    attained = _rearrange(lower, ranks, resolution, heartbeat)
+    return attained, _rearrange(upper, ranks, resolution, heartbeat)
 
 
-def _rearrange(
-    rising: Array, ranks: Array, resolution: float, heartbeat: Callable[[], None]
-) -> float:
+def _rearrange(rising: Array, ranks: Array, resolution: float, heartbeat: Heartbeat) -> float:
     """Order each row against the sum of the others, changing `ranks`. Return the smallest sum."""
     falling_ranks = np.arange(rising.shape[1])[::-1]
     sums = np.take_along_axis(rising, ranks, axis=1).sum(axis=0)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskagg.copulas.base import Copula
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.model import Model
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import listed
 from riskagg.risk.expected import mean_and_deviation
 
 IMPLIED_MOMENTS = Notice(

@@ -6,15 +6,19 @@ No standard error can show it, since that comes from the scenarios. The margins 
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from scipy import special
+
 from riskagg.model import Model
 from riskagg.numerics.ranks import tail_probability
 from riskagg.risk.factor_loss import FactorLoss
 from riskagg.risk.portfolio import Portfolio
-from riskagg.risk.standalone import Standalone
 
 # With more of a factor's excess than this unseen, 95% intervals for ES cover 90% or less.
 LARGEST_UNSEEN_SHARE = 0.1
 MOST_EXAMINED_FACTORS = 10
+# They are those with the largest losses at a probability this many times below the tail's.
+RANKING_DEPTH = 100
 # A level nearer to 1 than this cannot be written in a double.
 SMALLEST_PROBABILITY = 1e-15
 
@@ -43,11 +47,11 @@ class UnseenTails:
     def _largest(self) -> dict[str, FactorLoss]:
         margins, netted = self.model.margins, self.portfolio.netted
 
+        depth = -special.logit(tail_probability(self.highest_level) / RANKING_DEPTH)
+
         def size(factor: int) -> float:
-            alone = (
-                Standalone(margins[factor], item, self.highest_level) for item in netted[factor]
-            )
-            return max(item.expected_shortfall for item in alone)
+            extremes = margins[factor].quantile(np.array([-depth, depth]))
+            return max(float(payoff.loss(extremes).max()) for payoff in netted[factor])
 
         factors = list(netted) if len(netted) <= MOST_EXAMINED_FACTORS else sorted(netted, key=size)
         return {

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat, Progress
 from riskagg.model import BLOCK_SIZE, Simulation, split_into_chunks
 from riskagg.numerics.arrays import Array
 from riskagg.risk.allocation import SUMS_PER_TERM, Band
@@ -27,8 +28,6 @@ from riskagg.sampling.sources import Method, Source
 from riskagg.sampling.survey import Survey, Tally, overflow
 from riskagg.sampling.tilt import Tilt
 from riskagg.sampling.tilt_search import MOST_UNITS, UNTILTED_SHARE_WITH_UNITS, TiltSearch
-
-Progress = Callable[[float], None]
 
 # The first pass keeps all its losses: at most this many per book, and this many in all.
 MOST_FIRST_SCENARIOS = 2 * BLOCK_SIZE
@@ -66,13 +65,13 @@ class Pass:
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """The first row of `books` is the whole portfolio. `averaged` terms get their means."""
+    """The first row of `books` is the whole portfolio. `averages_terms` asks for their means."""
 
     simulation: Simulation
     terms: LossTerms
     books: Sparse
     goal: Goal
-    averaged: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    averages_terms: bool = False
 
     def scout(self, progress: Progress) -> Pass | Findings:
         """Choose the method, and run the passes that are too short to share out."""
@@ -104,7 +103,7 @@ class Estimation:
             self._source(step),
             self.terms,
             self.books,
-            self.averaged,
+            self.averages_terms,
             step.count,
             self._groups(step),
             step.brackets,
@@ -181,7 +180,7 @@ class Estimation:
         is_crowded = len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS
         return FEW_GROUPS if step.method == "sobol" or is_crowded else MANY_GROUPS
 
-    def _first_pass(self, method: Method, heartbeat: Callable[[], None]) -> Pass:
+    def _first_pass(self, method: Method, heartbeat: Heartbeat) -> Pass:
         levels, books = len(self.goal.levels), self.books.shape[0]
         most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // (levels * books)))
         brackets = np.broadcast_to(EVERYTHING, (levels, books, 2))

@@ -1,12 +1,13 @@
 """One pass over a simulation's scenarios, and what it adds up."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from riskagg.callbacks import Progress
 from riskagg.errors import InputError
 from riskagg.model import BLOCK_SIZE, Simulation
 from riskagg.numerics.arrays import Array
@@ -66,20 +67,20 @@ class Tally:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`averaged` lists the terms whose means are wanted. `bands`, if any, are one per level."""
+    """`bands`, if any, are one per level."""
 
     simulation: Simulation
     source: Source
     terms: LossTerms
     books: Sparse
-    averaged: Array
+    averages_terms: bool
     count: int
     groups: int
     brackets: Array
     bands: list[Band]
     grid: LossGrid | None
 
-    def tally(self, blocks: range, progress: Callable[[float], None]) -> Tally:
+    def tally(self, blocks: range, progress: Progress) -> Tally:
         _keep_freed_memory()
         return Tally.merge(self._tallies(self._batches(blocks, progress)))
 
@@ -94,9 +95,7 @@ class Survey:
         if gathered:
             yield self._tally(gathered)
 
-    def _batches(
-        self, blocks: range, progress: Callable[[float], None]
-    ) -> Iterator[tuple[Array, Array]]:
+    def _batches(self, blocks: range, progress: Progress) -> Iterator[tuple[Array, Array]]:
         # Each batch starts in group 0.
         width = self.groups * max(1, VALUES_PER_BATCH // max(self.books.shape) // self.groups)
         for done, block in enumerate(blocks):
@@ -130,7 +129,7 @@ class Survey:
             take_columns(losses, columns),
             weights[columns],
             np.arange(weights.size)[columns] % self.groups,
-            group_sums(terms if self.averaged.size else terms[:0], weights)[self.averaged],
+            group_sums(terms if self.averages_terms else terms[:0], weights),
             group_sums(signs, weights, self.groups),
             self.grid.masses(losses[0], weights) if self.grid else np.empty(0),
         )

@@ -5,13 +5,14 @@ A poor one costs precision, and cannot bias a figure.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
 
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.normal_form import NormalForm
 from riskagg.model import BLOCK_SIZE, Simulation
 from riskagg.numerics.arrays import Array
@@ -47,7 +48,7 @@ class TiltSearch:
     books: Sparse
     tails: Sequence[float]
 
-    def search(self, heartbeat: Callable[[], None]) -> Tilt:
+    def search(self, heartbeat: Heartbeat) -> Tilt:
         free = self._first_components()
         for pilot in range(TUNING_ROUNDS + 1):
             heartbeat()
@@ -112,9 +113,8 @@ class TiltSearch:
         """Return the means of z and of g, given that z / sqrt(g) lies in its upper tail."""
         radii, df = self.form.latent.quantile(-special.logit(tails)), self.form.df
         if math.isinf(df):
-            return np.exp(-np.square(radii) / 2) / math.sqrt(2 * math.pi) / tails, np.ones(
-                tails.size
-            )
+            densities = np.exp(-np.square(radii) / 2) / math.sqrt(2 * math.pi)
+            return densities / tails, np.ones(tails.size)
         densities = np.exp(-df / 2 * np.log1p(np.square(radii) / df)) / math.sqrt(2 * math.pi)
         mixing = special.stdtr(df + 2, -radii * math.sqrt(1 + 2 / df)) / tails
         return densities / tails, np.maximum(mixing, 1e-200)

@@ -1,12 +1,12 @@
 """The factor moves of highest density among those that lose at least a given amount."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from riskagg.callbacks import Heartbeat
 from riskagg.margins.base import Margin
 from riskagg.margins.parametric import ParametricMargin
 from riskagg.model import Model
@@ -41,7 +41,7 @@ class MostLikelySearch:
     model: Model
     portfolio: Portfolio
     loss: float
-    heartbeat: Callable[[], None]
+    heartbeat: Heartbeat
 
     def search(self, scenarios: Array) -> MostLikely | None:
         """Start from simulated scenarios near the loss. Return None if none leads to it."""

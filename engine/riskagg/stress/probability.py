@@ -59,9 +59,8 @@ def _alike(copula: Copula, events: Sequence[Event]) -> tuple[Array, Array]:
     if not bounded.size:
         return np.ones(len(events)), np.zeros(len(events))
     part = copula.marginal(bounded.tolist())
-    low, high = np.array([[event.low[bounded], event.high[bounded]] for event in events]).transpose(
-        1, 2, 0
-    )
+    low = np.column_stack([event.low[bounded] for event in events])
+    high = np.column_stack([event.high[bounded] for event in events])
     outer, inner = np.where(above[:, None], [low, high], [high, low])
     places = np.flatnonzero(np.isin(bounded, events[0].two_sided))
     values, errors = np.zeros(len(events)), np.zeros(len(events))

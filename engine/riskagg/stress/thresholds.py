@@ -11,8 +11,8 @@ from riskagg.copulas.conditional.event import Event
 from riskagg.errors import InputError
 from riskagg.margins.base import Margin
 
-# The log-odds of a probability of 1e-100. A rarer threshold is a slip of units.
 THINNEST_SAMPLED_STEP = 0.02
+# The log-odds of a probability of 1e-100. A rarer threshold is a slip of units.
 RAREST_LOG_ODDS = 230.0
 
 
@@ -35,14 +35,11 @@ class Threshold:
 
     def value_and_probability(self, margin: Margin) -> tuple[float, float]:
         log_odds = self.log_odds(margin)
-        value = (
-            self.value
-            if self.value is not None
-            else float(margin.quantile(np.array([log_odds]))[0])
-        )
-        return value, self.probability or float(
-            special.expit(-log_odds if self.above else log_odds)
-        )
+        value = self.value
+        if value is None:
+            value = float(margin.quantile(np.array([log_odds]))[0])
+        own_side = float(special.expit(-log_odds if self.above else log_odds))
+        return value, self.probability or own_side
 
     def check(self, margin: Margin, name: str) -> None:
         if self.value is not None:

@@ -13,7 +13,7 @@ from types import FrameType
 from typing import Any
 
 from riskagg.analyses import ANALYSES
-from riskagg.errors import listed
+from riskagg.phrases import listed
 from riskagg_service.cli import display
 from riskagg_service.cli.client import ServiceClient, problem_text
 from riskagg_service.cli.exits import ExitCode, RunError

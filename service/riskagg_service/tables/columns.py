@@ -10,8 +10,9 @@ import numpy as np
 
 from riskagg.analyses.schema.common import LONGEST_NAME
 from riskagg.data.table import Table
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import counted, listed
 from riskagg_service.limits import Limits
 from riskagg_service.tables.dates import date_fields, read_dates
 from riskagg_service.tables.numbers import detect_decimal, is_gap, is_number, narrow, read_numbers
@@ -112,7 +113,7 @@ def _without_text(column: _Column) -> tuple[_Column, list[Notice]]:
         return column, []
     count = sum(cell in texts for cell in column.cells)
     message = (
-        f"In '{column.name}', {count} cell(s) of text became gaps: "
+        f"In '{column.name}', text became a gap in {counted(count, 'cell')}: "
         f"{listed(text[:40] for text in texts)}."
     )
     emptied = ["" if cell in texts else cell for cell in column.cells]
@@ -129,12 +130,12 @@ def _rows_to_keep(
     repeat = int(np.setdiff1d(places, kept)[0])
     if options.repeated_dates is None:
         raise InputError(
-            f"The date {dates[repeat]} is in row "
-            f"{rows[int((dates == dates[repeat]).argmax())]} and "
-            f"again in row {rows[repeat]}. Keep one, or set repeated_dates to first or last."
+            f"The date {dates[repeat]} is in row {rows[int((dates == dates[repeat]).argmax())]} "
+            f"and again in row {rows[repeat]}. Keep one, or set repeated_dates to first or last."
         )
     message = (
-        f"Skipped {dates.size - kept.size} row(s) with a repeated date, from row {rows[repeat]}."
+        f"Skipped {counted(dates.size - kept.size, 'row')} with a repeated date, from row "
+        f"{rows[repeat]}."
     )
     return kept, [Notice("rows_skipped", message)]
 
@@ -199,4 +200,5 @@ def _undated_notices(columns: Sequence[_Column]) -> list[Notice]:
 def _blank_row_notices(row_numbers: Sequence[int]) -> list[Notice]:
     """Without dates, an empty row may have stood for a missing observation."""
     blank = row_numbers[-1] - row_numbers[0] + 1 - len(row_numbers)
-    return [Notice("rows_skipped", f"Skipped {blank} empty row(s) in the table.")] if blank else []
+    message = f"Skipped {counted(blank, 'empty row')} in the table."
+    return [Notice("rows_skipped", message)] if blank else []

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from riskagg.errors import InputError, Notice
+from riskagg.phrases import counted
 from riskagg_service.limits import Limits
 from riskagg_service.tables.dates import date_fields
 from riskagg_service.tables.numbers import is_gap, is_number
@@ -172,5 +173,5 @@ def _skipped(rows: Sequence[Row], where: str) -> list[Notice]:
     if not rows:
         return []
     start = " ".join(filter(None, rows[0].cells))[:60]
-    message = f"Skipped {len(rows)} row(s) {where}, from row {rows[0].number}: '{start}'."
+    message = f"Skipped {counted(len(rows), 'row')} {where}, from row {rows[0].number}: '{start}'."
     return [Notice("rows_skipped", message)]

@@ -11,7 +11,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
+from riskagg.phrases import listed
 from riskagg_service.limits import Limits
 from riskagg_service.tables.numbers import detect_decimal, is_number, with_mark
 from riskagg_service.tables.options import Decimal, ReadOptions

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.decompose.request import DecomposeRequest
 from riskagg.analyses.decompose.result import Amount, DecomposeResult, LevelSplit, PortfolioSplit
@@ -17,6 +17,7 @@ from riskagg.analyses.schema.common import finite_or_none
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.positions import build_portfolio
 from riskagg.analyses.schema.sampling import thin_tail_notices
+from riskagg.callbacks import Progress
 from riskagg.copulas.gaussian import GaussianCopula
 from riskagg.errors import Notice, located, require_unique
 from riskagg.fitting.sample_checks import refuse_constant_columns

@@ -9,6 +9,7 @@ from riskagg.analyses.schema.summary import (
     SummaryTable,
     columns_of,
 )
+from riskagg.phrases import percent
 from riskagg.risk.figures import Figures
 
 
@@ -68,8 +69,8 @@ class DecomposeResult(Result, Shares):
             return "The gap to the multivariate normal VaR has no shares, as it or VaR itself is 0."
         return (
             f"The multivariate normal VaR is off by {self.mean_gap:.1%} on average. The margins "
-            "account "
-            f"for {1 - self.copula_share:.0%} of that, and the copula for {self.copula_share:.0%}."
+            f"account for {1 - self.copula_share:.0%} of that, and the copula for "
+            f"{self.copula_share:.0%}."
         )
 
     def tables(self) -> list[SummaryTable]:
@@ -86,7 +87,7 @@ class DecomposeResult(Result, Shares):
         rows = [
             (
                 portfolio.name,
-                f"{item.level * 100:.10g}%",
+                percent(item.level),
                 item.model.value,
                 item.multivariate_normal.value,
                 item.due_to_margins.value,

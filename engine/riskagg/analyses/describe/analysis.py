@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, Strict
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.describe.factors import describe_factor
 from riskagg.analyses.describe.pairs import PairDescriber
@@ -23,12 +23,14 @@ from riskagg.analyses.schema.common import WHOLE, JobWarning, Number, Request, S
 from riskagg.analyses.schema.data import DataSpec
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.positions import Measure, Measures
+from riskagg.callbacks import Progress
 from riskagg.errors import InputError, Notice, located
 from riskagg.fitting.sample_checks import refuse_constant_columns
 from riskagg.numerics.correlation import correlation_from
 from riskagg.numerics.ranks import quantile_rank
 from riskagg.numerics.streams import split_evenly
 from riskagg.numerics.tail_index import FEWEST_TAIL_OBSERVATIONS
+from riskagg.phrases import counted
 
 MOST_FACTORS = 200
 FEWEST_OBSERVATIONS = 4
@@ -148,8 +150,8 @@ class DescribeAnalysis(Analysis[DescribeRequest]):
         for level in sorted({measure.level for measure in self._request.measures}):
             if (beyond := count - quantile_rank(count, level)) < FEWEST_BEYOND_LEVEL:
                 message = (
-                    f"Only {beyond} observation(s) lie beyond the level {level}: its "
-                    "figures are rough."
+                    f"The level {level} has only {counted(beyond, 'observation')} beyond it, so "
+                    "its figures are rough."
                 )
                 notices.append(Notice("few_tail_observations", message))
         return notices

@@ -5,13 +5,8 @@ from typing import Literal
 from riskagg.analyses.schema.common import Number, Schema
 from riskagg.analyses.schema.data import DataResult
 from riskagg.analyses.schema.positions import Measure
-from riskagg.analyses.schema.summary import (
-    Column,
-    Style,
-    SummaryCell,
-    SummaryTable,
-    counted,
-)
+from riskagg.analyses.schema.summary import Column, Style, SummaryCell, SummaryTable, columns_of
+from riskagg.phrases import counted
 
 
 class TailIndex(Schema):
@@ -137,7 +132,7 @@ class DescribeResult(DataResult):
             )
             for item in self.factors
         ]
-        columns = [Column("Factor"), *(Column(title, Style.VALUE) for title in titles)]
+        columns = [Column("Factor"), *columns_of(Style.VALUE, *titles)]
         return SummaryTable(f"{self.observations:,} observations", columns, rows)
 
     def _measure_table(self) -> SummaryTable:
@@ -153,7 +148,7 @@ class DescribeResult(DataResult):
     def _pair_table(self) -> SummaryTable:
         columns = [
             Column("Pair"),
-            *(Column(title, Style.VALUE) for title in ("Pearson", "Spearman", "Kendall")),
+            *columns_of(Style.VALUE, "Pearson", "Spearman", "Kendall"),
         ]
         columns += [
             Column("Tail", Style.SHARE),

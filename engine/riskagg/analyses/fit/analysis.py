@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.exhibits import grade_exhibits, quantile_exhibits
 from riskagg.analyses.fit.copula_pass import CopulaPass, CopulaReport
@@ -16,11 +16,13 @@ from riskagg.analyses.fit.result import FitResult, StandardErrorScope
 from riskagg.analyses.fit.selection import Selection
 from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.inputs import Inputs
+from riskagg.callbacks import Progress
 from riskagg.copulas.gaussian_mixture import GaussianMixtureCopula
-from riskagg.errors import InputError, listed, located
+from riskagg.errors import InputError, located
 from riskagg.fitting.choices import ChosenCopula, default_copulas
 from riskagg.fitting.uncertainty import JOINT_DESCRIPTION, MOST_PARAMETERS, SCOPE_DESCRIPTIONS
 from riskagg.numerics.streams import split_evenly
+from riskagg.phrases import listed
 
 MARGIN_STAGE, COPULA_STAGE = 0, 1
 # A chunk takes as many candidates as read about this many values between them.

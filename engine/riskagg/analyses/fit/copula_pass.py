@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from riskagg.analyses.base import Part, Progress
+from riskagg.analyses.base import Part
 from riskagg.analyses.fit.details import dependence, df_profile, pair_fits
 from riskagg.analyses.fit.margin_pass import MarginReport, margin_error, pseudo_observations
 from riskagg.analyses.fit.quality import criteria, quality_fields, quality_notices
@@ -15,6 +15,7 @@ from riskagg.analyses.fit.result import Candidate, Criteria
 from riskagg.analyses.schema.common import JobWarning, Schema
 from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.model import copula_spec
+from riskagg.callbacks import Heartbeat, Progress
 from riskagg.copulas.base import Factors
 from riskagg.copulas.family import CopulaEstimate
 from riskagg.copulas.flipped import flip
@@ -48,12 +49,8 @@ class CopulaPass:
     def __init__(
         self, request: FitRequest, data: Observations, chosen: Sequence[ChosenMargin], margins: Part
     ) -> None:
-        self._request, self._data, self._chosen_margins, self._margins = (
-            request,
-            data,
-            chosen,
-            margins,
-        )
+        self._request, self._data = request, data
+        self._chosen_margins, self._margins = chosen, margins
         self._margin_error = cache(partial(margin_error, margins))
         self._flipped_sample = cache(pseudo_observations(margins, data.names).flipped)
 
@@ -71,7 +68,7 @@ class CopulaPass:
                 reports.append(self._failed(choice, f"The numerical search failed: {error}."))
         return Part(document=CopulaReport(candidates=reports).model_dump_json())
 
-    def _fit(self, choice: ChosenCopula, heartbeat: partial[None]) -> CandidateReport:
+    def _fit(self, choice: ChosenCopula, heartbeat: Heartbeat) -> CandidateReport:
         request, sample = self._request, self._flipped_sample(choice.flipped)
         found = choice.fit(sample, by_kendall=request.method == "kendall_tau")
         errors = partial(self._margin_errors, choice.flipped)

@@ -1,10 +1,11 @@
 """What a candidate reports beyond its parameters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 from riskagg.analyses.fit.quality import quality_fields
 from riskagg.analyses.fit.result import Dependence, DfProfile, Interval, PairFit, ProfileValue
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.base import Copula
 from riskagg.copulas.family import NOTHING_HELD, Held
 from riskagg.copulas.sample import Sample
@@ -38,7 +39,7 @@ def df_profile(sample: Sample, held: Held) -> DfProfile:
 
 
 def pair_fits(
-    sample: Sample, errors: Sequence[MarginError], scope: Scope, heartbeat: Callable[[], None]
+    sample: Sample, errors: Sequence[MarginError], scope: Scope, heartbeat: Heartbeat
 ) -> list[PairFit]:
     """Table 6 of Kole, Koedijk and Verbeek (2003)."""
     fits = []

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from riskagg.analyses.base import Part, Progress
+from riskagg.analyses.base import Part
 from riskagg.analyses.fit.quality import criteria, quality_fields, quality_notices
 from riskagg.analyses.fit.result import FittedMargin, MarginAlternative, MarginTestResult
 from riskagg.analyses.schema.choices import MarginChoice, choose_margins
 from riskagg.analyses.schema.common import JobWarning, Schema
 from riskagg.analyses.schema.covariance import CovarianceBlock
 from riskagg.analyses.schema.model import Factor, margin_spec
+from riskagg.callbacks import Progress
 from riskagg.copulas.sample import Sample
 from riskagg.data.observations import Observations
 from riskagg.errors import located

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from riskagg.analyses.fit.result import FitQuality, Parameter
-from riskagg.errors import Notice, listed
+from riskagg.errors import Notice
 from riskagg.numerics.estimates import Estimate, information_criteria
+from riskagg.phrases import listed
 
 
 def criteria(

@@ -10,6 +10,7 @@ from riskagg.analyses.schema.summary import (
     Column,
     Style,
     SummaryTable,
+    columns_of,
 )
 from riskagg.fitting.uncertainty import Scope
 
@@ -168,7 +169,7 @@ class FitResult(DataResult):
 
     def _ranking_table(self) -> SummaryTable:
         columns = [Column("Rank", Style.COUNT), Column("Copula")]
-        columns += [Column(title, Style.VALUE) for title in ("Log-likelihood", "AIC", "BIC")]
+        columns += columns_of(Style.VALUE, "Log-likelihood", "AIC", "BIC")
         rows = [
             (
                 item.rank,
@@ -196,7 +197,7 @@ class FitResult(DataResult):
 
     def _pair_table(self) -> SummaryTable:
         titles = ("Correlation", "df", "Lowest df", "Highest df")
-        columns = [Column("Pair"), *(Column(title, Style.VALUE) for title in titles)]
+        columns = [Column("Pair"), *columns_of(Style.VALUE, *titles)]
         rows = [
             (
                 ", ".join(pair.factors),

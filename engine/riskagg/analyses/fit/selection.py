@@ -9,7 +9,8 @@ from riskagg.analyses.fit.margin_pass import MarginReport
 from riskagg.analyses.fit.request import Criterion
 from riskagg.analyses.fit.result import Candidate, FittedMargin
 from riskagg.analyses.schema.model import ModelDocument, ModelSpec, factors_json
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
+from riskagg.phrases import listed
 
 
 @dataclass(frozen=True, eq=False)

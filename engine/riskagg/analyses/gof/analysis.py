@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.exhibits import MOST_POINTS, spread_evenly
 from riskagg.analyses.fit.margin_pass import MarginPass, MarginReport, pseudo_observations
@@ -22,6 +22,7 @@ from riskagg.analyses.schema.choices import choose_copulas
 from riskagg.analyses.schema.common import Schema
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import CopulaSpec
+from riskagg.callbacks import Progress
 from riskagg.copulas.flipped import flip
 from riskagg.errors import InputError, located
 from riskagg.gof.bootstrap import Bootstrap, MarginResampler

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from riskagg.analyses.gof.request import GofRequest
 from riskagg.copulas.student_t import StudentTCopula
 from riskagg.data.observations import Observations
-from riskagg.errors import InputError, Notice, listed, require_unique
+from riskagg.errors import InputError, Notice, require_unique
 from riskagg.fitting.choices import ChosenCopula, ChosenMargin
 from riskagg.gof.distances import KOLE_TESTS
 from riskagg.gof.lattice import LATTICE_TESTS
 from riskagg.gof.statistics import LIKELIHOOD_RATIO, Examination
 from riskagg.numerics.bandwidths import rounding_step
+from riskagg.phrases import listed
 
 DEFAULT_TESTS = (*KOLE_TESTS, "cramer_von_mises", LIKELIHOOD_RATIO)
 FEWEST_OBSERVATIONS = 30

@@ -1,7 +1,5 @@
 """The second pass: one candidate, fitted to the data and measured against it."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from riskagg.analyses.fit.quality import quality_fields, quality_notices
@@ -9,6 +7,7 @@ from riskagg.analyses.fit.result import FitQuality, copula_label
 from riskagg.analyses.gof.result import CopulaTest, TestedCopula
 from riskagg.analyses.schema.common import JobWarning, Schema
 from riskagg.analyses.schema.model import CopulaSpec, copula_spec
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.sample import Sample
 from riskagg.errors import InputError
 from riskagg.fitting.uncertainty import assess
@@ -27,7 +26,7 @@ def observe(
     examination: Examination,
     sample: Sample,
     generator: np.random.Generator,
-    heartbeat: Callable[[], None],
+    heartbeat: Heartbeat,
 ) -> Observed:
     choice = examination.choice
     family, flipped = choice.family.family, choice.flipped_names(sample.names)

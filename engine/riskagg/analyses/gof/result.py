@@ -11,6 +11,7 @@ from riskagg.analyses.schema.summary import (
     Style,
     SummaryTable,
 )
+from riskagg.phrases import percent
 
 Verdict = Literal["rejected", "not_rejected", "undecided", "failed"]
 
@@ -81,7 +82,7 @@ class GofResult(DataResult):
             if labels
         )
         text = (
-            f"Tested at {self.significance * 100:g}% on {self.observations:,} observations. "
+            f"Tested at {percent(self.significance)} on {self.observations:,} observations. "
             f"{' '.join(parts)}"
         )
         tests = (test for item in self.candidates for test in item.tests)
@@ -103,7 +104,7 @@ class GofResult(DataResult):
             for item in self.candidates
             for test in item.tests
         ]
-        title = f"Verdicts at {self.significance * 100:g}%, from {self.replicates:,} replicates"
+        title = f"Verdicts at {percent(self.significance)}, from {self.replicates:,} replicates"
         return [
             SummaryTable(title, [Column("Copula"), Column("Verdict"), *chance], verdicts),
             SummaryTable(

@@ -9,12 +9,13 @@ from scipy import special
 
 from riskagg.analyses.gof.request import GofRequest
 from riskagg.analyses.gof.result import CopulaTest, TestedCopula
-from riskagg.errors import Notice, listed
+from riskagg.errors import Notice
 from riskagg.gof.lattice import LATTICE_TESTS
 from riskagg.gof.p_values import bootstrap_p_value, combined_p_value
 from riskagg.gof.statistics import LIKELIHOOD_RATIO
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import as_typed
+from riskagg.phrases import listed, percent
 
 # With more failures than this, the replicates that are left may not stand for the rest.
 LARGEST_FAILED_SHARE = 0.1
@@ -98,13 +99,13 @@ class Judge:
 
     def _decide(self, p_value: float, kept: int, rejecting: Sequence[str]) -> tuple[str, str]:
         significance = self.request.significance
-        level = f"at {significance * 100:g}% (p = {p_value:.3g})"
+        level = f"at {percent(significance)} (p = {p_value:.3g})"
         if kept < (1 - LARGEST_FAILED_SHARE) * self.request.replicates:
             return "undecided", f"Undecided: only {kept} replicates could be fitted."
         if 1 / (kept + 1) > significance:
             return (
                 "undecided",
-                f"Undecided: {kept} replicates are too few to reject at {significance * 100:g}%.",
+                f"Undecided: {kept} replicates are too few to reject at {percent(significance)}.",
             )
         if p_value <= significance:
             return "rejected", f"Rejected {level}, by {listed(rejecting)}."

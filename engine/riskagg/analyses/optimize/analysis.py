@@ -8,16 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.optimize.limits import read_limits
-from riskagg.analyses.optimize.markets import Heartbeat, Markets
+from riskagg.analyses.optimize.markets import Markets
+from riskagg.analyses.optimize.notices import scenario_notices
 from riskagg.analyses.optimize.portfolios import Portfolios, valued
 from riskagg.analyses.optimize.request import DEFAULT_POINTS, MOST_POINTS, OptimizeRequest
 from riskagg.analyses.optimize.result import OptimizeResult
 from riskagg.analyses.optimize.tails import tail_notices
 from riskagg.analyses.packing import pack, unpack
 from riskagg.analyses.schema.inputs import Inputs
+from riskagg.callbacks import Heartbeat, Progress
 from riskagg.errors import InputError, located
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.streams import split_evenly
@@ -128,7 +130,8 @@ class OptimizeAnalysis(Analysis[OptimizeRequest]):
 
     def _outcome(self, carried: Arrays) -> Outcome:
         portfolios = Portfolios(self._request, self._markets, self._limits, carried)
-        return Outcome(portfolios.result(), self._notices + portfolios.notices())
+        notices = self._notices + scenario_notices(self._request, self._markets, carried)
+        return Outcome(portfolios.result(), notices)
 
     def _program(self, market: int, means: Array | None, heartbeat: Heartbeat) -> CvarProgram:
         markets = self._markets

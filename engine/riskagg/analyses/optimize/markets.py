@@ -1,7 +1,5 @@
 """The assets' simple returns under the request's data or model, and under each other copula."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from riskagg.analyses.optimize.request import DEFAULT_SCENARIOS, OptimizeRequest
@@ -9,21 +7,21 @@ from riskagg.analyses.schema.data import DataSpec
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.model import CopulaSpec, copula_spec
 from riskagg.analyses.schema.stressed import StressedModel, located_entry
+from riskagg.callbacks import Heartbeat
 from riskagg.copulas.base import NO_FACTORS
 from riskagg.copulas.independence import IndependenceCopula
-from riskagg.errors import InputError, Notice, listed, located, require_unique
+from riskagg.errors import InputError, Notice, located, require_unique
 from riskagg.margins.empirical import EmpiricalMargin
 from riskagg.model import BLOCK_SIZE, Model, Simulation, factor_index
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.streams import LARGEST_SEED
+from riskagg.phrases import listed
 
 # The scenarios are held in memory: this is 400 MB of them.
 MOST_VALUES = 50_000_000
 MOST_ASSETS = 500
 LARGEST_RETURN = 1e9
 WEIGHT_ROUNDING = 1e-6
-
-Heartbeat = Callable[[], None]
 
 
 class Markets:
@@ -100,9 +98,8 @@ class Markets:
             if not size < LARGEST_RETURN
         ]:
             raise InputError(
-                f"Returns of {listed(wild)} pass {LARGEST_RETURN:g}. Check their units "
-                "and tails: a "
-                f"log return must be a fraction, not a percentage."
+                f"Returns of {listed(wild)} pass {LARGEST_RETURN:g}. Check their units and tails: "
+                "a log return must be a fraction, not a percentage."
             )
         return returns
 

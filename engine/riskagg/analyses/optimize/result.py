@@ -10,6 +10,7 @@ from riskagg.analyses.schema.summary import (
     columns_of,
 )
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import percent
 
 
 class Valuation(Schema):
@@ -90,7 +91,7 @@ class OptimizeResult(Result):
             f"{100 * item.cvar:.3g}%"
             for item in (first, last)
         )
-        level = f"At the level {self.level * 100:.10g}%"
+        level = f"At the level {percent(self.level)}"
         if first is not last:
             return f"{level}, the frontier runs from {safest} to {boldest}."
         held = max(first.weights, key=lambda item: item.weight)
@@ -141,7 +142,7 @@ class OptimizeResult(Result):
             for name, item in self.named_portfolios()
         ]
         return SummaryTable(
-            f"At {self.level * 100:.10g}%, on {self.scenarios:,} scenarios", columns, rows
+            f"At {percent(self.level)}, on {self.scenarios:,} scenarios", columns, rows
         )
 
     def _difference_table(self) -> SummaryTable:

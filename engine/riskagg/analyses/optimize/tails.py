@@ -1,7 +1,8 @@
 """What a model's tails allow an optimisation to say."""
 
-from riskagg.errors import InputError, Notice, listed
+from riskagg.errors import InputError, Notice
 from riskagg.model import Model
+from riskagg.phrases import listed
 from riskagg.portfolio.limits import Limits
 from riskagg.risk.payoff import Payoff
 

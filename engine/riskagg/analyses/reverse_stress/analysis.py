@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.reverse_stress.moves import Moves
@@ -21,6 +21,7 @@ from riskagg.analyses.reverse_stress.result import (
 from riskagg.analyses.reverse_stress.tail import TailCollector
 from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.schema.positions import build_portfolio
+from riskagg.callbacks import Progress
 from riskagg.errors import InputError
 from riskagg.margins.parametric import ParametricMargin
 from riskagg.model import Simulation, split_into_chunks

@@ -14,11 +14,12 @@ from riskagg.analyses.reverse_stress.result import (
     PositionLosses,
     ReverseStressResult,
 )
-from riskagg.analyses.reverse_stress.tail import Tail, TailCollector
+from riskagg.analyses.reverse_stress.tail import TailCollector, TailScenarios
 from riskagg.analyses.schema.common import finite_or_none
-from riskagg.errors import Notice, listed
+from riskagg.errors import Notice
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.moments import Moments
+from riskagg.phrases import listed
 from riskagg.risk.moment_checks import MomentChecks
 from riskagg.sampling.goal import FEWEST_TAIL_SCENARIOS
 from riskagg.stress.thresholds import Threshold
@@ -33,7 +34,9 @@ class Moves:
 
     def outcome(self, carried: Mapping[str, Array], likely: Array, converged: bool) -> Outcome:
         collector, count = self._collector, self._request.scenarios
-        tail = Tail([Moments.from_array(row) for row in carried["moments"]], carried["nearest"])
+        tail = TailScenarios(
+            [Moments.from_array(row) for row in carried["moments"]], carried["nearest"]
+        )
         averages = self._averages(collector, tail)
         losses = [float(row[0]) for row in collector.with_positions(likely[:, None])][likely.size :]
         positions = [
@@ -79,7 +82,7 @@ class Moves:
         ]
 
     def _averages(
-        self, collector: TailCollector, tail: Tail
+        self, collector: TailCollector, tail: TailScenarios
     ) -> list[tuple[float | None, float | None]]:
         no_mean = self._heavy_rows(1)
         if not tail.count:
@@ -120,9 +123,9 @@ class Moves:
         notices = []
         if result.scenarios_beyond < FEWEST_TAIL_SCENARIOS:
             message = (
-                f"Only {result.scenarios_beyond} of {result.scenarios:,} scenarios lose "
-                "this much, so "
-                f"the averages and the probability are unreliable or null. Use more scenarios."
+                f"Only {result.scenarios_beyond} of {result.scenarios:,} scenarios lose this "
+                "much, so the averages and the probability are unreliable or null. Use more "
+                "scenarios."
             )
             notices.append(Notice("few_tail_scenarios", message))
         if not result.converged:
@@ -138,9 +141,8 @@ class Moves:
             )
         ):
             message = (
-                f"The tails of {listed(heavy)} may have no variance, so the errors of "
-                "their averages "
-                f"are understated. An average that may not exist is null."
+                f"The tails of {listed(heavy)} may have no variance, so the errors of their "
+                "averages are understated. An average that may not exist is null."
             )
             notices.append(Notice("average_unreliable", message))
         return notices

@@ -9,6 +9,7 @@ from riskagg.analyses.schema.summary import (
     Style,
     SummaryCell,
     SummaryTable,
+    columns_of,
     figure_text,
 )
 
@@ -65,28 +66,18 @@ class ReverseStressResult(Result):
         )
         return (
             f"A loss of {figure_text(self.loss)} or more {chance}. In the most likely way to it, "
-            "the "
-            f"rarest move takes '{factor.name}' to {figure_text(factor.most_likely.value)}."
+            f"the rarest move takes '{factor.name}' to {figure_text(factor.most_likely.value)}."
         )
 
     def tables(self) -> list[SummaryTable]:
+        error = Column("Standard error", Style.ERROR)
         moves = [
             Column("Factor"),
-            *(
-                Column(title, Style.VALUE)
-                for title in ("Most likely", "Its probability", "Average")
-            ),
-        ]
-        moves += [
-            Column("Standard error", Style.ERROR),
+            *columns_of(Style.VALUE, "Most likely", "Its probability", "Average"),
+            error,
             Column("Average's probability", Style.VALUE),
         ]
-        losses = [
-            Column("Position"),
-            Column("Most likely", Style.VALUE),
-            Column("Average", Style.VALUE),
-        ]
-        losses.append(Column("Standard error", Style.ERROR))
+        losses = [Column("Position"), *columns_of(Style.VALUE, "Most likely", "Average"), error]
         factor_rows = [
             [item.name, item.most_likely.value, item.most_likely.probability, *_cells(item.average)]
             for item in self.factors

@@ -7,7 +7,8 @@ from functools import reduce
 
 import numpy as np
 
-from riskagg.analyses.base import Part, Progress
+from riskagg.analyses.base import Part
+from riskagg.callbacks import Progress
 from riskagg.model import Simulation
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.moments import Moments
@@ -18,7 +19,7 @@ NEAREST_KEPT = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class TailScenarios:
     """`moments` are each factor's and then each position's, or none if the tail is empty."""
 
     moments: list[Moments]
@@ -45,13 +46,13 @@ class TailCollector:
         moments = np.array([Moments.of(row).to_array() for row in rows if row.size])
         return Part({"moments": moments, "nearest": self._nearest(nearest)})
 
-    def merge(self, parts: Iterable[Part]) -> Tail:
+    def merge(self, parts: Iterable[Part]) -> TailScenarios:
         chunks = [part.arrays for part in parts]
         by_row = zip(
             *(arrays["moments"] for arrays in chunks if arrays["moments"].size), strict=True
         )
         moments = [reduce(Moments.merge, map(Moments.from_array, row)) for row in by_row]
-        return Tail(moments, self._nearest([arrays["nearest"] for arrays in chunks]))
+        return TailScenarios(moments, self._nearest([arrays["nearest"] for arrays in chunks]))
 
     def excess(self, scenarios: Array) -> Array:
         """A loss at a level is one scenario's, and may have been added up in another order."""
@@ -63,7 +64,7 @@ class TailCollector:
         for holding in self.portfolio.holdings:
             yield holding.payoff.loss(scenarios[holding.factor])
 
-    def standard_errors(self, tail: Tail, loss_is_estimated: bool) -> list[float]:
+    def standard_errors(self, tail: TailScenarios, loss_is_estimated: bool) -> list[float]:
         """An estimated loss moves the tail's edge, and each average with its value there."""
         if not loss_is_estimated:
             return [moments.standard_error for moments in tail.moments]

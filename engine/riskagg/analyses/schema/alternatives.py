@@ -7,8 +7,9 @@ from pydantic import AfterValidator, Field
 
 from riskagg.analyses.schema.common import MOST_FACTORS, Identifier, Name, Schema
 from riskagg.analyses.schema.model import CopulaSpec
-from riskagg.errors import InputError, listed, require_unique
+from riskagg.errors import InputError, require_unique
 from riskagg.model import factor_index
+from riskagg.phrases import listed
 
 MOST_ALTERNATIVES = 20
 

@@ -11,13 +11,14 @@ from riskagg.analyses.schema.families import FieldReader, family_schema, tagged_
 from riskagg.analyses.schema.model import COPULAS, MARGINS, Flippable
 from riskagg.copulas.family import CopulaFamily
 from riskagg.data.observations import Observations
-from riskagg.errors import InputError, listed, located
+from riskagg.errors import InputError, located
 from riskagg.fitting.choices import ChosenCopula, ChosenMargin
 from riskagg.margins.base import Margin
 from riskagg.margins.parametric import ParametricMargin
 from riskagg.model import factor_index
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.search_space import Axis
+from riskagg.phrases import listed
 
 MOST_CANDIDATES = 100
 _PAIR = re.compile(r"\[([^\[]*?), ?([^\[]*)\]$")

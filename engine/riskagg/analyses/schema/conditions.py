@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from riskagg.analyses.schema.common import Level, Name, Number, Schema
-from riskagg.errors import InputError, listed, located
+from riskagg.errors import InputError, located
 from riskagg.model import Model, factor_index
+from riskagg.phrases import listed
 from riskagg.stress.probability import MOST_TWO_SIDED
 from riskagg.stress.thresholds import Threshold, build_event
 

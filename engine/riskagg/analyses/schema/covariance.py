@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from riskagg.analyses.schema.common import Name, Number, Schema
-from riskagg.errors import InputError, listed, require_unique
+from riskagg.errors import InputError, require_unique
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Estimate
+from riskagg.phrases import listed
 
 ROUNDING = 1e-6
 

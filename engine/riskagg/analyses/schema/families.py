@@ -12,10 +12,11 @@ from pydantic import ConfigDict, Field, Strict, create_model
 from typing_extensions import TypeAliasType
 
 from riskagg.analyses.schema.common import WHOLE, Flag, Name, Number, Schema
-from riskagg.errors import InputError, Notice, listed, located, require_unique
+from riskagg.errors import InputError, Notice, located, require_unique
 from riskagg.fields import DeclaredField, Form, declared_fields
 from riskagg.model import factor_index
 from riskagg.numerics.correlation import read_correlation
+from riskagg.phrases import listed
 
 SchemaType = TypeVar("SchemaType", bound=Schema)
 

@@ -10,6 +10,7 @@ from riskagg.analyses.schema.common import Level, Name, Number, Schema
 from riskagg.analyses.schema.families import tagged_union
 from riskagg.errors import require_unique
 from riskagg.model import factor_index
+from riskagg.phrases import percent
 from riskagg.risk.payoff import Payoff
 from riskagg.risk.portfolio import Holding, Portfolio
 
@@ -106,7 +107,7 @@ class Measure(Schema):
 
     @property
     def label(self) -> str:
-        return f"{'VaR' if self.kind == 'var' else 'ES'} {self.level * 100:.10g}%"
+        return f"{'VaR' if self.kind == 'var' else 'ES'} {percent(self.level)}"
 
 
 Measures = Annotated[list[Measure], Field(min_length=1, max_length=MOST_MEASURES)]

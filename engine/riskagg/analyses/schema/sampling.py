@@ -36,9 +36,9 @@ def thin_tail_notices(goal: Goal, found: Findings) -> list[Notice]:
         if round(beyond, 6) < FEWEST_TAIL_SCENARIOS:
             wanted = math.ceil(round(found.count * FEWEST_TAIL_SCENARIOS / beyond, 3))
             message = (
-                f"Only {math.floor(beyond)} of {found.count:,} scenarios lie beyond the "
-                f"level {level}, so its "
-                f"figures and their standard errors are unreliable. Use at least {wanted:,}."
+                f"Only {math.floor(beyond)} of {found.count:,} scenarios lie beyond the level "
+                f"{level}, so its figures and their standard errors are unreliable. Use at least "
+                f"{wanted:,}."
             )
             notices.append(Notice("few_tail_scenarios", message))
     return notices + _missed_error_notices(goal, found)

@@ -115,10 +115,9 @@ class StressedModel:
             )
             flipped = self._choice.flipped
             found = self._choice.fit(sample.flipped(flipped))
-            family, notices = (
-                found.copula,
-                [*found.notices, *([] if found.converged else [NOT_CONVERGED])],
-            )
+            family, notices = found.copula, list(found.notices)
+            if not found.converged:
+                notices.append(NOT_CONVERGED)
         else:
             with located("/model/copula" if self.entry.model else "/copula"):
                 family, notices = self._spec.build_unflipped(self._sources)

@@ -78,7 +78,3 @@ def figure_text(value: float, standard_error: float | None = None) -> str:
         f" (standard error {format_cell(standard_error, Style.ERROR)})" if standard_error else ""
     )
     return format_cell(value, Style.VALUE) + error
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

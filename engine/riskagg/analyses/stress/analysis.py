@@ -8,11 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskagg.analyses import examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.schema.conditions import ResolvedCondition
 from riskagg.analyses.schema.inputs import Inputs
-from riskagg.analyses.stress.figures import Figures
+from riskagg.analyses.stress.figures import StressFigures
+from riskagg.analyses.stress.notices import (
+    accuracy_notices,
+    few_draws_notices,
+    refused_draws_notices,
+)
 from riskagg.analyses.stress.request import StressRequest
 from riskagg.analyses.stress.result import (
     CopulaLikelihood,
@@ -27,9 +32,10 @@ from riskagg.analyses.stress.views import (
     covariance_of,
     scenario_points,
 )
+from riskagg.callbacks import Progress
 from riskagg.copulas.independence import IndependenceCopula
 from riskagg.data.observations import Observations
-from riskagg.errors import Notice, listed, located, require_unique
+from riskagg.errors import Notice, located, require_unique
 from riskagg.margins.base import Margin
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.estimates import Probability
@@ -41,10 +47,7 @@ from riskagg.stress.thresholds import Threshold, build_event
 # About a second's work, in probabilities of up to three factors. More factors cost far more.
 PROBABILITIES_PER_CHUNK = 2000
 COST_BEYOND_THREE = 200
-LARGEST_RELATIVE_ERROR = 0.01
-# Refusing more of the draws than this distorts the normal distribution that they stand for.
-LARGEST_REFUSED_SHARE = 0.1
-FEWEST_DRAWS_BEYOND_BAND = 2.5
+COST_PER_SCENARIO = 5
 
 
 @dataclass(frozen=True)
@@ -148,10 +151,16 @@ class StressAnalysis(Analysis[StressRequest]):
         result = StressResult(
             scenarios=scenarios, confidence=self._request.confidence, band_draws=draws
         )
-        return Outcome(
-            result,
-            self._notices + self._accuracy_notices(tables) + self._band_notices(draws, refused),
-        )
+        return Outcome(result, self._notices + self._view_notices(tables, draws, refused))
+
+    def _view_notices(self, tables: Sequence[Array], draws: int, refused: Array) -> list[Notice]:
+        names = [item.name for item in self._request.scenarios]
+        owners = np.repeat(names, [len(points) for points in self._scenarios])
+        notices = few_draws_notices(draws, self._request.confidence)
+        for view, table, count in zip(self._views, tables, refused.tolist(), strict=True):
+            notices += accuracy_notices(view.name, owners, Probability(*table[0]))
+            notices += refused_draws_notices(view.name, draws, int(count))
+        return notices
 
     def _read_views(self, inputs: Inputs) -> list[CopulaView]:
         spec, names = self._request.model_spec(inputs), self._model.names
@@ -182,9 +191,8 @@ class StressAnalysis(Analysis[StressRequest]):
         settled = view == 0 or not own.family.parameter_values().size
         uncertain = own.covariance or (self._margin_covariances and settled)
         count = 1 + (self._request.band_draws if uncertain else 0)
-        cost = sum(1 if len(point) <= 3 else COST_BEYOND_THREE for point in self._points) + 5 * len(
-            self._scenarios
-        )
+        cost = sum(1 if len(point) <= 3 else COST_BEYOND_THREE for point in self._points)
+        cost += COST_PER_SCENARIO * len(self._scenarios)
         return [
             _Task(view, draws) for draws in split_evenly(count, PROBABILITIES_PER_CHUNK // cost)
         ]
@@ -213,7 +221,7 @@ class StressAnalysis(Analysis[StressRequest]):
 
     def _point_fields(self, point: Sequence[Threshold], by_view: Sequence[Array]) -> dict[str, Any]:
         """Each of `by_view` has a row per draw: the probability and its error."""
-        figures = Figures(self._request.periods_per_year, self._request.confidence)
+        figures = StressFigures(self._request.periods_per_year, self._request.confidence)
         own, *others = (
             figures.likelihood(table[0, 0], table[0, 1], table[1:, 0]) for table in by_view
         )
@@ -236,41 +244,3 @@ class StressAnalysis(Analysis[StressRequest]):
             ]
         swept = scenario.sweep.factor if scenario.sweep else None
         return ScenarioResult(name=scenario.name, swept_factor=swept, sweep=sweep, **fields[0])
-
-    def _accuracy_notices(self, tables: Sequence[Array]) -> list[Notice]:
-        owners = np.repeat(
-            [item.name for item in self._request.scenarios], [len(item) for item in self._scenarios]
-        )
-        notices = []
-        for view, ((values, errors), *_) in zip(self._views, tables, strict=True):
-            if rough := list(dict.fromkeys(owners[errors > LARGEST_RELATIVE_ERROR * values])):
-                message = (
-                    f"Under '{view.name}', the probability of {listed(rough)} is not "
-                    "known to 1%: see error."
-                )
-                notices.append(Notice("probability_inaccurate", message))
-            if never := list(dict.fromkeys(owners[(values == 0) & (errors == 0)])):
-                message = (
-                    f"Under '{view.name}', {listed(never)} or a point of its sweep cannot happen, "
-                    "or is too rare "
-                    "for a number."
-                )
-                notices.append(Notice("scenario_impossible", message))
-        return notices
-
-    def _band_notices(self, draws: int, refused: Array) -> list[Notice]:
-        notices = []
-        if draws and draws * (1 - self._request.confidence) / 2 < FEWEST_DRAWS_BEYOND_BAND:
-            notices.append(
-                Notice(
-                    "few_band_draws", f"{draws} draws are too few for the bands' ends to be stable."
-                )
-            )
-        for view, count in zip(self._views, refused.astype(int).tolist(), strict=True):
-            if count > LARGEST_REFUSED_SHARE * draws:
-                message = (
-                    f"Under '{view.name}', {count} draws were not valid parameters, and were drawn "
-                    f"again. An estimate is near the edge of its range, so the bands are rough."
-                )
-                notices.append(Notice("band_draws_refused", message))
-        return notices

@@ -17,7 +17,7 @@ SMALLEST_PROBABILITY = 1e-290
 
 
 @dataclass(frozen=True)
-class Figures:
+class StressFigures:
     periods_per_year: float | None
     confidence: float
 

@@ -7,9 +7,10 @@ from riskagg.analyses.schema.summary import (
     Style,
     SummaryCell,
     SummaryTable,
-    counted,
+    columns_of,
     figure_text,
 )
+from riskagg.phrases import counted
 
 
 class Band(Schema):
@@ -132,10 +133,9 @@ class StressResult(Result):
             Column("Probability", Style.VALUE),
             Column("Error", Style.ERROR),
         ]
-        columns += [
-            Column(title, Style.VALUE)
-            for title in ("Periods to wait", "Years", "Lowest probability", "Highest probability")
-        ]
+        columns += columns_of(
+            Style.VALUE, "Periods to wait", "Years", "Lowest probability", "Highest probability"
+        )
         own = [row for scenario in self.scenarios for row in scenario.rows(scenario.name)]
         swept = [
             row

@@ -44,9 +44,8 @@ class CopulaView:
         blocks: Sequence[CovarianceBlock] | None,
     ) -> tuple["CopulaView", list[Notice]]:
         family, notices = spec.build_unflipped(names)
-        return cls(
-            name, family, names, spec.flipped_factors(names), covariance_of(blocks, None)
-        ), notices
+        view = cls(name, family, names, spec.flipped_factors(names), covariance_of(blocks, None))
+        return view, notices
 
     def over(self, names: Sequence[str]) -> Copula:
         places = [self.places[name] if self.places else self.names.index(name) for name in names]

@@ -5,7 +5,7 @@ from functools import cache
 from typing import ClassVar
 
 from riskagg.analyses import assumptions, examples
-from riskagg.analyses.base import Analysis, Outcome, Part, Plan, Progress
+from riskagg.analyses.base import Analysis, Outcome, Part, Plan
 from riskagg.analyses.cost import Cost
 from riskagg.analyses.passes import Passes
 from riskagg.analyses.schema.inputs import Inputs
@@ -14,8 +14,10 @@ from riskagg.analyses.var.books import Books
 from riskagg.analyses.var.capital import Capital
 from riskagg.analyses.var.case import Case
 from riskagg.analyses.var.compare import Comparisons
+from riskagg.analyses.var.notices import simulation_notices
 from riskagg.analyses.var.request import VarRequest
 from riskagg.analyses.var.result import CopulaRisk, VarResult
+from riskagg.callbacks import Progress
 from riskagg.errors import Notice, located, require_unique
 from riskagg.sampling.estimation import Estimation
 from riskagg.sampling.findings import Findings
@@ -121,16 +123,16 @@ class VarAnalysis(Analysis[VarRequest]):
 
     def _all_notices(self, found: list[Findings]) -> list[Notice]:
         checks = self._own.checks
-        notices = (
-            self._notices + self._own.notices(self._books, found[0]) + self._comparisons.notices
-        )
-        notices += (
-            checks.expected_loss_notices(self._own.integrates_means) + checks.contribution_notices()
-        )
+        notices = self._notices + simulation_notices(self._own, self._books, found[0])
+        notices += self._comparisons.notices
+        notices += checks.expected_loss_notices(self._own.integrates_means)
+        notices += checks.contribution_notices()
         for number, (entry, stressed) in enumerate(
             zip(self._entries, self._stressed, strict=True), 1
         ):
-            own = stressed.notices + self._case(number).notices(self._books, found[number])
+            own = stressed.notices + simulation_notices(
+                self._case(number), self._books, found[number]
+            )
             notices += [
                 notice.about(f"Copula '{entry.name}'") for notice in own if notice not in notices
             ]

@@ -10,9 +10,10 @@ from riskagg.analyses.schema.inputs import Inputs
 from riskagg.analyses.var.capital import diversification
 from riskagg.analyses.var.case import Case
 from riskagg.analyses.var.result import ComparedMeasure, MeasureResult, MethodComparison
-from riskagg.errors import InputError, Notice, listed, located, require_unique
+from riskagg.errors import InputError, Notice, located, require_unique
 from riskagg.numerics.arrays import Array
 from riskagg.numerics.ranks import tail_probability
+from riskagg.phrases import listed
 from riskagg.risk import other_methods
 from riskagg.risk.figures import Figure
 from riskagg.risk.second_moments import IMPLIED_MOMENTS, SecondMoments, implied_correlation

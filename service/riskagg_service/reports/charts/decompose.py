@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskagg.analyses.decompose.result import DecomposeResult
+from riskagg.phrases import percent
 from riskagg_service.reports.drawing import (
     COLOURS,
     GREY,
@@ -49,7 +50,7 @@ def charts(result: DecomposeResult, exhibits: Exhibits) -> Iterator[Chart]:
             )
             entries.append((*axes.plot(places, values, marker=".", **line_style(number)), label))
         step = 1 + (len(splits) - 1) // 5
-        axes.set_xticks(places[::step], [f"{100 * item.level:g}%" for item in splits[::step]])
+        axes.set_xticks(places[::step], [percent(item.level) for item in splits[::step]])
         axes.axhline(0, color=GREY)
         axes.set(title=short(portfolio.name), xlabel="Level")
     figure.supylabel("VaR less the normal VaR", fontsize="medium")

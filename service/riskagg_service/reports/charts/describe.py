@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskagg.analyses.describe.result import DescribeResult
+from riskagg.phrases import percent
 from riskagg_service.reports.drawing import (
     BLUE,
     GREY,
@@ -82,7 +83,7 @@ def _tail_frequencies(result: DescribeResult) -> Chart:
             ),
             axes.bar(places + 0.2, gaussian, 0.4, color=PALE),
         ]
-        axes.set_xticks(places, [f"{100 * item.probability:g}%" for item in tails[0]])
+        axes.set_xticks(places, [percent(item.probability) for item in tails[0]])
         axes.set(title=f"Both in their {side} tails", xlabel="Size of each tail")
         axes.grid(False, axis="x")
     as_percent(grid[0].yaxis)

@@ -12,6 +12,7 @@ from riskagg.analyses.stress.result import (
     StressResult,
 )
 from riskagg.numerics.arrays import Array
+from riskagg.phrases import percent
 from riskagg_service.reports.drawing import (
     COLOURS,
     INK,
@@ -69,7 +70,7 @@ def _band_note(result: StressResult) -> str:
             "are no bands."
         )
     return (
-        f"Bands are {100 * result.confidence:g}% intervals from the error of the fitted parameters."
+        f"Bands are {percent(result.confidence)} intervals from the error of the fitted parameters."
     )
 
 

@@ -1,0 +1,22 @@
+"""Names, counts and levels as messages and headlines write them."""
+
+from collections.abc import Iterable
+
+MOST_NAMES_LISTED = 12
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote names for a message, and cut a long list short."""
+    quoted = [f"'{name}'" for name in names]
+    shown = ", ".join(quoted[:MOST_NAMES_LISTED])
+    hidden = len(quoted) - MOST_NAMES_LISTED
+    return f"{shown} and {hidden} more" if hidden > 0 else shown
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(level: float) -> str:
+    """Keep every digit of a level as it was typed: 0.9997 is 99.97%."""
+    return f"{level * 100:.10g}%"
