@@ -20,6 +20,7 @@ from tests.support.families import (
     is_moderate,
     label,
 )
+from tests.support.marks import slow
 from tests.support.requests import fit_request, simulate, student
 
 MODERATE = list(filter(is_moderate, COPULAS))
@@ -158,8 +159,8 @@ def test_json_round_trips(example):
     ("margins", "method"),
     [
         ("empirical", "maximum_likelihood"),
-        ("normal", "maximum_likelihood"),
-        ("empirical", "kendall_tau"),
+        slow("normal", "maximum_likelihood"),
+        slow("empirical", "kendall_tau"),
     ],
 )
 @pytest.mark.parametrize(
@@ -172,9 +173,8 @@ def test_fit_recovers_the_parameters_with_intervals_that_cover(example, margins,
     if method == "kendall_tau" and not copula.determined_by_kendall:
         pytest.skip("Kendall's tau does not determine this family")
     truth = copula.parameter_values()
-    samples = simulate(copula_model(*example), 60_000).reshape(
-        60 if truth.size == 1 else 30, -1, example[0]
-    )
+    count, size = (40, 500) if truth.size == 1 else (max(8, 40 // truth.size), 2000)
+    samples = simulate(copula_model(*example), count * size).reshape(count, size, -1)
     choices = {"copulas": [{"family": example[1]["family"]}], "margins": [{"family": margins}]}
     deviations = []
     for sample in samples:

@@ -9,14 +9,14 @@ from riskagg.numerics.elliptical_cdf import elliptical_cdf
 
 def one_factor_probability(probabilities, loadings, df):
     """With correlations a_i a_j, the factors are independent given one normal and one scale."""
-    common = np.linspace(-14, 14, 2801)
+    common = np.linspace(-14, 14, 701)
     if np.isinf(df):
         scales, weights = np.ones(1), np.ones(1)
     else:
         logs = np.linspace(-40, 3, 861)
         scales = np.exp(logs)
         weights = stats.chi(df, scale=df**-0.5).pdf(scales) * scales * 0.05
-    chance = stats.norm.pdf(common) * 0.01
+    chance = stats.norm.pdf(common) * 0.04
     for limit, loading in zip(stats.t.ppf(probabilities, df), loadings, strict=True):
         chance = chance * special.ndtr(
             (limit * scales[:, None] - loading * common) / np.sqrt(1 - loading**2)

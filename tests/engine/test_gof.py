@@ -25,6 +25,7 @@ from tests.support.families import (
     first_of_each_family,
     label,
 )
+from tests.support.marks import slow
 from tests.support.requests import codes, data, elliptical, refusal, simulate
 from validation.gof import Study
 
@@ -206,6 +207,8 @@ def test_every_parametric_family_can_be_tested(example):
 def test_a_replicate_has_the_datas_ties_and_a_refitted_margin(family):
     generator = np.random.default_rng(1)
     values = generator.standard_t(4, 1000).round(1)
+    if family.family in ("lognormal", "generalized_pareto", "vasicek"):
+        values = special.expit(values - 3)
     choice = ChosenMargin(family, family.options_type())
     draws = generator.logistic(size=1000)
     found = MarginResampler(choice, choice.fit(values).margin, values).pseudo_observations(draws)
@@ -260,7 +263,7 @@ def test_a_test_that_cannot_be_made_is_refused(request_, words):
 
 @pytest.mark.parametrize(
     ("family", "margins"),
-    [("gaussian", "empirical"), ("student_t", "pareto_tails"), ("gumbel", "pareto_tails")],
+    [("gaussian", "empirical"), slow("student_t", "pareto_tails"), slow("gumbel", "pareto_tails")],
 )
 def test_size_on_a_few_hundred_samples(family, margins):
     """A small version of validation/gof.py, with limits as wide as its noise."""

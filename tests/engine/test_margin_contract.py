@@ -12,6 +12,7 @@ from riskagg.margins import MARGIN_FAMILIES
 from riskagg.margins.parametric import ParametricMargin
 from riskagg.numerics.standard import StandardNormal, StandardStudent
 from tests.support.families import MARGINS, build_margin, first_of_each_family, label
+from tests.support.marks import slow
 
 # Out to within 1e-12 of both edges.
 LOG_ODDS = np.linspace(-27.7, 27.7, 301)
@@ -72,7 +73,14 @@ def test_json_round_trips(spec):
     np.testing.assert_array_equal(again.quantile(LOG_ODDS), margin.quantile(LOG_ODDS))
 
 
-@pytest.mark.parametrize("spec", first_of_each_family(PARAMETRIC), ids=label)
+@pytest.mark.parametrize(
+    "spec",
+    [
+        slow(spec) if spec["family"] == "skew_t" else spec
+        for spec in first_of_each_family(PARAMETRIC)
+    ],
+    ids=label,
+)
 def test_fit_recovers_the_parameters_with_intervals_that_cover(spec):
     margin = build_margin(spec)
     generator = np.random.default_rng(2)

@@ -84,6 +84,7 @@ def test_elliptical_models_match_their_closed_form(df, target):
         assert abs(factor["average"]["value"] - mean) < 3.5 * factor["average"]["standard_error"]
 
 
+@pytest.mark.slow
 def test_the_errors_of_averages_allow_for_an_estimated_loss():
     runs = [
         riskagg.run(reverse_request(model(a=normal()), level=0.95, scenarios=8192, seed=seed))

@@ -12,6 +12,7 @@ from riskagg.sampling.quasi import SobolPoints
 from riskagg.sampling.tilt import Tilt
 from tests.support import exact_risks
 from tests.support.families import COPULAS, build_copula, copula_model, label
+from tests.support.marks import slow
 from tests.support.requests import codes, condition, model, normal, refusal, var_and_es, var_request
 
 STEERABLE = [
@@ -40,7 +41,7 @@ def test_sobol_sampling_is_right(name):
     assert np.abs(known.errors_in_standard_errors(result)).max() < 4
 
 
-@pytest.mark.parametrize("sampling", ["plain", "sobol", "importance"])
+@pytest.mark.parametrize("sampling", [slow("plain"), "sobol", "importance"])
 def test_intervals_cover(sampling):
     """`scripts/validate capital` does this with more seeds and portfolios."""
     known = exact_risks.multivariate_t(0.98)

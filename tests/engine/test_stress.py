@@ -199,6 +199,7 @@ def test_draws_stay_inside_the_valid_region():
     assert codes(run.warnings) == {"band_draws_refused"}
 
 
+@pytest.mark.slow
 def test_the_bands_of_fitted_models_cover_the_truth():
     truth, covered = scenario(PAIR, BOTH_FALL)["probability"], []
     choices = {

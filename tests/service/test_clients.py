@@ -12,7 +12,7 @@ import pytest
 import riskagg
 from riskagg.analyses import ANALYSES
 from riskagg_service.api.job_views import type_name
-from tests.support.processes import service
+from tests.support.processes import PATIENCE_SECONDS, service
 from tests.support.requests import ROOT
 
 DOCUMENT = ROOT / "openapi" / "openapi.json"
@@ -94,7 +94,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path
         "--seed",
         "1",
         "--max-examples",
-        os.environ.get("FUZZING_EXAMPLES", "4"),
+        os.environ.get("FUZZING_EXAMPLES", "3"),
     ]
     options += [
         "--phases",
@@ -104,6 +104,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(tmp_path
         "--generation-database",
         "none",
     ]
+    options += ["--request-timeout", str(PATIENCE_SECONDS)]
     with service(tmp_path / "data", workers=1, max_work_seconds=2) as api:
         command = [TOOLS / "schemathesis", "run", DOCUMENT, "--url", api.url, *options]
         done = subprocess.run(

@@ -2,14 +2,18 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 
 import pyarrow.parquet
 import pytest
+from typer.testing import CliRunner
 
 import riskagg
 from riskagg.analyses.schema.summary import Style, format_cell
+from riskagg_service.cli.main import app
+from riskagg_service.cli.run import STOP_SIGNALS
 from tests.support.processes import RISKAGG, alive, environment, eventually, free_port, started
 from tests.support.requests import ROOT, model, normal, position, var_request, yoshiba
 
@@ -17,22 +21,28 @@ EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture
-def run(api, tmp_path):
+def run(api, tmp_path, monkeypatch):
+    """The command runs in this process, which saves its imports. The service is a real one."""
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("RISKAGG_")]:
+        monkeypatch.delenv(name)
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+
     def run_command(request, *flags, url=api.url):
         (tmp_path / "request.json").write_text(json.dumps(request))
-        command = [RISKAGG, "run", request["kind"], "request.json", "--url", url, *flags]
-        return subprocess.run(
-            command, cwd=tmp_path, env=environment(), capture_output=True, text=True
-        )
+        words = ["run", request["kind"], "request.json", "--url", url, *map(str, flags)]
+        return CliRunner().invoke(app, words, catch_exceptions=False)
 
-    return run_command
+    yield run_command
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 def test_it_prints_names_as_they_are_and_writes_the_table(run, tmp_path):
     request = var_request(model(a=normal()), [position("a", name="[bold]desk[/red]")])
     done = run(request, "--output", "out.csv", "--report", "out.html")
     assert "<svg" in (tmp_path / "out.html").read_text()
-    assert done.returncode == 0
+    assert done.exit_code == 0
     assert "[bold]desk[/red]" in done.stdout
     assert "2.3263" in done.stdout
     row = next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
@@ -48,7 +58,7 @@ def test_it_uploads_the_files_that_the_request_names(run, tmp_path):
     assert job["result"]["observations"] == 1000
     assert json.loads((tmp_path / "job.json").read_text()) == job
     missing = run(request)
-    assert (missing.returncode, "@simulated_markets.csv" in missing.stderr) == (2, True)
+    assert (missing.exit_code, "@simulated_markets.csv" in missing.stderr) == (2, True)
 
 
 def test_a_reading_option_settles_an_ambiguous_file(run, tmp_path):
@@ -76,7 +86,7 @@ def test_exit_codes_tell_failure_from_refusal_from_absence(run, tmp_path):
         3: (run(yoshiba(), url=f"http://127.0.0.1:{free_port()}"), "Cannot reach"),
     }
     for code, (done, words) in outcomes.items():
-        assert (done.returncode, done.stdout) == (code, "")
+        assert (done.exit_code, done.stdout) == (code, "")
         assert words in done.stderr
     assert not (tmp_path / "out.json").exists()
 

@@ -59,11 +59,13 @@ def test_a_pool_process_is_killed(deployment, job):
     assert alive([worker])
 
 
+@pytest.mark.supervised
 def test_a_whole_worker_is_killed(deployment, job):
     deployment.kill(deployment.holder(job).parent())
 
 
 @pytest.mark.parametrize("role", ["api", "redis"])
+@pytest.mark.supervised
 def test_a_role_is_killed(deployment, job, role):
     worker = deployment.role("worker")
     deployment.kill(deployment.role(role))

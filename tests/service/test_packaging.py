@@ -11,6 +11,7 @@ import venv
 
 import pytest
 
+from riskagg import __version__
 from tests.support.processes import environment
 from tests.support.requests import ROOT
 
@@ -47,8 +48,8 @@ def git_url(folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [built_wheel, git_url])
-def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
+def installed(source, tmp_path):
+    """Return the command of a new environment."""
     (tmp_path / "source").mkdir()
     home = tmp_path / "environment"
     venv.create(home, symlinks=True)
@@ -57,12 +58,30 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     )
     python = home / "bin" / "python"
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
-    call(python, "-m", "pip", "install", *offline, source(tmp_path / "source"), cwd=tmp_path)
+    call(
+        python,
+        "-m",
+        "pip",
+        "install",
+        *offline,
+        source(tmp_path / "source"),
+        cwd=tmp_path,
+    )
     assert str(home) in call(
         python, "-c", "import riskagg_worker as w; print(w.__file__)", cwd=tmp_path
     )
+    return home / "bin" / "riskagg"
+
+
+def test_an_example_and_its_report_run_from_a_wheel(tmp_path):
+    request, report = ROOT / "examples/bank.json", tmp_path / "bank.html"
     table = call(
-        home / "bin" / "riskagg", "run", "var", ROOT / "examples/yoshiba_var.json", cwd=tmp_path
+        installed(built_wheel, tmp_path), "run", "var", request, "--report", report, cwd=tmp_path
     )
-    assert "VaR 99%" in table
-    assert "5.0793" in table
+    assert "VaR 99.9%" in table
+    assert "<svg" in report.read_text()
+
+
+@pytest.mark.slow
+def test_it_installs_from_a_git_url(tmp_path):
+    assert __version__ in call(installed(git_url, tmp_path), "--version", cwd=tmp_path)

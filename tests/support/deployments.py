@@ -26,7 +26,7 @@ class Deployment(Api):
     def revive(self):
         with self.log.open("a") as log:
             for name, command in self.commands.items():
-                if name not in self.processes or self.processes[name].poll() is not None:
+                if name not in self.processes or not alive([self.processes[name]]):
                     self.processes[name] = psutil.Popen(
                         command,
                         env=environment(**SETTINGS),
@@ -42,6 +42,10 @@ class Deployment(Api):
             with contextlib.suppress(psutil.NoSuchProcess):
                 member.kill()
         eventually(lambda: not alive(family))
+        # A killed process holds its ports until its last thread has gone, and it can be reaped.
+        for process in self.processes.values():
+            if process in family:
+                process.wait()
 
     def holder(self, job):
         """Return a pool process that is working on the job."""

@@ -43,7 +43,7 @@ def eventually(check, seconds=PATIENCE_SECONDS):
     deadline = time.monotonic() + seconds
     while not (value := check()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.03)
+        time.sleep(0.06)
     return value
 
 

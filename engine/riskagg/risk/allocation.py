@@ -35,6 +35,8 @@ CORE_SHARE = 0.25
 CORE_POWERS = 2
 CONTRADICTION = 4.5
 FEWEST_CORE_GROUPS = 32
+# A gap does no harm within this share of the error that a contribution inherits from VaR.
+HARMLESS_SHARE = 0.25
 SUMS_PER_TERM = POWERS + CORE_POWERS + 1
 # A band of a few atoms supports only a lower degree. Its moments are then singular to this.
 SINGULAR = 1e-9
@@ -48,14 +50,17 @@ class Band:
     half_width: float
 
     @classmethod
-    def around(cls, tail: Tail, growth: float) -> "Band":
-        """Return the band for a pass `growth` times as long as the one that gave `tail`."""
+    def around(cls, tail: Tail, growth: float, is_bumpy: bool) -> "Band":
+        """Return the band for a pass `growth` times as long as the one that gave `tail`.
+
+        Where the terms' means are known to be bumpy in the loss, it starts as narrow as its core.
+        """
         centre = float(tail.value_at_risk.values)
         if math.isnan(tail.sparsity):
             return cls(centre, float(np.sort(np.abs(tail.losses - centre))[:FEWEST_IN_BAND][-1]))
         effective_count = growth * (tail.smaller_mass / tail.mass_error) ** 2
         share = min(WIDEST_BAND, BAND_SCALE * effective_count**-0.2)
-        half_width = share * tail.smaller_mass * tail.sparsity
+        half_width = share * tail.smaller_mass * tail.sparsity * (CORE_SHARE if is_bumpy else 1)
         # What makes up an atom says nothing of its neighbours, unless VaR may well lie on it.
         clearance = ATOM_CLEARANCE * tail.distance_to_atom
         is_apart = clearance > tail.value_at_risk.errors
@@ -65,9 +70,9 @@ class Band:
     def lowest(self) -> float:
         return self.centre - self.half_width - self._rounding
 
-    def suits(self, tail: Tail) -> bool:
+    def suits(self, tail: Tail, is_bumpy: bool) -> bool:
         shift = abs(float(tail.value_at_risk.values) - self.centre)
-        ideal = Band.around(tail, 1).half_width
+        ideal = Band.around(tail, 1, is_bumpy).half_width
         is_near = shift <= FARTHEST_SHIFT * self.half_width + self._rounding
         is_clear = shift + self.half_width < tail.distance_to_atom
         return is_near and is_clear and ideal / 2 <= self.half_width <= 2 * ideal
@@ -94,11 +99,12 @@ class Band:
         core_sums = sums[POWERS:-1]
         if not self.half_width or np.count_nonzero(core_sums[0, -POWERS]) < FEWEST_CORE_GROUPS:
             return None
-        whole, core = (_regress(item, 0.0, tail.count)[0] for item in (sums[:POWERS], core_sums))
-        gaps = whole - core
-        if np.any(
-            np.abs(gaps.values) > CONTRADICTION * gaps.errors + SINGULAR * np.abs(whole.values)
-        ):
+        whole, slopes = _regress(sums[:POWERS], 0.0, tail.count)
+        gaps = whole - _regress(core_sums, 0.0, tail.count)[0]
+        # Under near-perfect dependence the gaps have next to no noise, and mere curvature shows.
+        inherited = np.abs(slopes) / self.half_width * np.nan_to_num(tail.value_at_risk.errors)
+        allowed = CONTRADICTION * gaps.errors + HARMLESS_SHARE * inherited
+        if np.any(np.abs(gaps.values) > allowed + SINGULAR * np.abs(whole.values)):
             return Band(float(tail.value_at_risk.values), self._core.half_width)
         return None
 

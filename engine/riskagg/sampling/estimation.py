@@ -157,13 +157,15 @@ class Estimation:
         may_be_last = count == self.simulation.scenarios or self.goal.relative_error is not None
         if not (self.goal.allocate and may_be_last):
             return []
+        # An empirical copula's tail is a few points, each with a mix of losses of its own.
+        is_bumpy = self.simulation.model.copula.point_count is not None
         if count != step.count or not step.band_list:
-            return [Band.around(tail, count / step.count) for tail in whole]
+            return [Band.around(tail, count / step.count, is_bumpy) for tail in whole]
         with np.errstate(over="ignore", invalid="ignore"):
             return [
                 (band.narrowed(sums, tail) or band)
-                if step.is_repeat or band.suits(tail)
-                else Band.around(tail, 1)
+                if step.is_repeat or band.suits(tail, is_bumpy)
+                else Band.around(tail, 1, is_bumpy)
                 for band, sums, tail in zip(step.band_list, tally.allocation, whole, strict=True)
             ]
 

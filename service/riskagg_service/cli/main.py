@@ -1,5 +1,6 @@
 """The commands and their flags. Each imports what it needs, so that the launcher stays light."""
 
+import gc
 import os
 import socket
 from collections.abc import Iterator
@@ -74,8 +75,6 @@ def api(
     listener: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, on a shared Redis."""
-    from riskagg_service.api.server import run_api
-
     settings = load_settings(
         host=host,
         port=port,
@@ -84,21 +83,25 @@ def api(
         allow_unauthenticated=allow_unauthenticated,
     )
     url = required_redis_url(settings)
-    if listener is not None:
-        run_api(settings, url, socket.socket(fileno=listener))
-        return
-    with _startup_errors(), open_listener(settings) as opened:
-        print(ANNOUNCEMENT + listener_url(opened), flush=True)
+    with _startup_errors():
+        opened = open_listener(settings) if listener is None else socket.socket(fileno=listener)
+    with _lasting_imports():
+        from riskagg_service.api.server import run_api
+
+    with _startup_errors(), opened:
+        if listener is None:
+            print(ANNOUNCEMENT + listener_url(opened), flush=True)
         run_api(settings, url, opened)
 
 
 @app.command()
 def worker(workers: Workers = None, redis_url: RedisUrl = None) -> None:
     """Run compute processes alone, on a shared Redis."""
-    from riskagg_worker.main import run_worker
-
     settings = load_settings(workers=workers, redis_url=redis_url)
     url = required_redis_url(settings)
+    with _lasting_imports():
+        from riskagg_worker.main import run_worker
+
     raise typer.Exit(run_worker(url, settings.workers, settings.lease_seconds))
 
 
@@ -128,23 +131,14 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="Print the job as JSON.")] = False,
 ) -> None:
     """Run one job. Exits 0 on success, 1 if it failed, 2 if refused, 3 if the service is away."""
-    from riskagg_service.cli.run import Invocation, run_job
+    with _lasting_imports():
+        from riskagg_service.cli.run import Invocation, run_job
 
-    raise typer.Exit(
-        run_job(
-            Invocation(
-                kind,
-                request,
-                data or [],
-                read or [],
-                url,
-                os.environ.get(KEY_VARIABLE),
-                output,
-                report,
-                as_json,
-            )
-        )
+    key = os.environ.get(KEY_VARIABLE)
+    invocation = Invocation(
+        kind, request, data or [], read or [], url, key, output, report, as_json
     )
+    raise typer.Exit(run_job(invocation))
 
 
 @app.command()
@@ -177,6 +171,17 @@ def _options(
     ] = False,
 ) -> None:
     """Hold the flags that come before a command."""
+
+
+@contextmanager
+def _lasting_imports() -> Iterator[None]:
+    """Keep the garbage collector off modules, which it would search again and again in vain."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
