@@ -23,6 +23,17 @@ SHARED_FAMILIES = {
     "frank": "frank",
     "joe": "joe",
 }
+LOSS_MARGINS = [
+    {"family": "lognormal", "log_mean": 0, "log_sd": 1},
+    {"family": "generalized_pareto", "location": 0, "scale": 1, "shape": 0.3},
+    {"family": "vasicek", "default_probability": 0.01, "correlation": 0.15},
+    {
+        "family": "quantiles",
+        "probabilities": [0, 0.4, 0.9, 0.99, 0.999],
+        "values": [0, 0, 1, 5, 15],
+        "upper_tail": "pareto",
+    },
+]
 
 
 def copulas():
@@ -66,6 +77,8 @@ def var_by_family(report):
     }
     for family in ("normal", "empirical", "kernel", "pareto_tails", "gpd_tails"):
         requests[f"margin {family}"] = problems.var_request(SCENARIOS, fitted_margins(family))
+    for margin in LOSS_MARGINS:
+        requests[f"margin {margin['family']}"] = problems.var_request(SCENARIOS, [margin] * FACTORS)
     baseline = problems.var_request(SCENARIOS)
     for name, request in requests.items():
         pair = {

@@ -65,6 +65,10 @@ class Simulation:
     def _sampler(self) -> Sampler:
         return self.conditional or self.model.copula.sampler()
 
+    @cached_property
+    def _reads_ahead(self) -> bool:
+        return all(factor >= row for row, factor in enumerate(self.factors))
+
     def _map(self, factor: int) -> ArrayMap:
         if factor in self.pinned:
             return partial(np.full_like, fill_value=self.pinned[factor])
@@ -81,8 +85,13 @@ class Simulation:
         return self._sampler.draw(block_generator(self.seed, block), BLOCK_SIZE)
 
     def values(self, latent_values: Array) -> Array:
-        """Return a row for each of `factors`, from a row for each of the model's."""
-        values = np.empty((len(self.factors), latent_values.shape[1]))
+        """Return a row for each of `factors`, from a row for each of the model's.
+
+        Where it can, it writes over `latent_values`, as a second array would not fit the cache.
+        """
+        values = latent_values[: len(self.factors)]
+        if not (values.flags.writeable and self._reads_ahead):
+            values = np.empty(values.shape)
         with np.errstate(over="ignore"):
             for row, factor, to_values in zip(values, self.factors, self._maps, strict=True):
                 row[:] = to_values(latent_values[factor])

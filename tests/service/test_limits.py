@@ -12,7 +12,7 @@ from riskagg_service.tables.options import ReadOptions
 from riskagg_service.tables.reader import read_table
 from tests.support.files import parquet, workbook
 from tests.support.processes import planned
-from tests.support.requests import fit_request, model, normal, var_request, yoshiba
+from tests.support.requests import fit_request, model, normal, position, var_request, yoshiba
 
 ROWS = [["a", "b"], [1, 2], [3, 4], [5, 7]]
 CSV = "\n".join(",".join(map(str, row)) for row in ROWS).encode()
@@ -54,6 +54,16 @@ def test_the_defaults_admit_a_large_bank_and_refuse_the_absurd():
     )
     with pytest.raises(OverLimitError, match="max_work_seconds"):
         planned(absurd)
+
+
+def test_the_losses_kept_for_many_units_count_as_memory():
+    positions = [
+        position("a", name=str(place)) | {"unit": str(place // 2)} for place in range(4000)
+    ]
+    request = var_request(model(a=normal()), positions, scenarios=10**5)
+    assert planned(request).plan.chunks == 1
+    with pytest.raises(OverLimitError, match="max_job_memory_bytes"):
+        planned(request | {"scenarios": 10**8})
 
 
 def test_brackets_inside_names_are_not_nesting(api):

@@ -1,5 +1,7 @@
 """What a job would take, judged from its request's sizes."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from riskagg.model import BLOCK_SIZE
@@ -19,6 +21,13 @@ class Cost:
             scenarios * per_scenario,
             8.0 * (8 * factors**2 + 6 * BLOCK_SIZE * factors + 1000 * positions),
         )
+
+    @classmethod
+    def of_tails(cls, scenarios: float, books: int, levels: Iterable[float]) -> "Cost":
+        """The losses kept around each book's VaR grow as the root of the scenarios in its tail."""
+        variances = (max(level * (1 - level), 0.01) * scenarios for level in levels)
+        kept = books * sum(min(scenarios, 56 * math.sqrt(variance)) for variance in variances)
+        return cls(2e-6 * kept, 120 * kept)
 
     @classmethod
     def of_fits(cls, count: float, observations: int, factors: int) -> "Cost":

@@ -18,7 +18,7 @@ from riskagg.numerics.standard import Distribution
 
 # The grid spans probabilities from 1e-9 to 1 - 1e-9.
 GRID_LOG_ODDS = 20.7
-CELL_COUNTS = (1024, 4096, 16384)
+CELL_COUNTS = (512, 1024, 4096, 16384)
 # A finer grid pays off once more than this share of the draws needs the exact function.
 LARGEST_EXACT_SHARE = 2e-3
 # The error of a four-point cubic in its middle cell, over width^4 times the fourth divided

@@ -1,8 +1,8 @@
 """The passes that estimate the tails of a portfolio and its units under one model.
 
-Each pass is up to 16 times as long as the one before, which tells it where to look. So the last
+Each pass is 16 or 64 times as long as the one before, which tells it where to look. So the last
 keeps few losses, can allocate as it goes, and knows how long it must be for a wanted error. The
-shorter ones add a fifteenth to the work.
+shorter ones add up to a fifteenth to the work.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -23,7 +23,7 @@ from riskagg.risk.terms import LossTerms, Sparse
 from riskagg.sampling import sources
 from riskagg.sampling.findings import Findings
 from riskagg.sampling.goal import THICKEST_TILTED_TAIL, Goal
-from riskagg.sampling.lengths import next_count, rung
+from riskagg.sampling.lengths import last_pilot, next_count, rung
 from riskagg.sampling.sources import Method, Source
 from riskagg.sampling.survey import Survey, Tally, overflow
 from riskagg.sampling.tilt import Tilt
@@ -132,7 +132,8 @@ class Estimation:
     ) -> Pass | Findings:
         """Return the findings, or a pass that is longer or allocates better."""
         whole, tail_counts = [row[0] for row in tails], self._tail_counts(step, tails)
-        count = next_count(self.goal, self.simulation.scenarios, whole, float(tail_counts.min()))
+        cap, thinnest = self.simulation.scenarios, float(tail_counts.min())
+        count = next_count(self.goal, cap, self._last_pilot, whole, thinnest)
         grid = step.grid or LossGrid.of(whole[-1])
         bands = self._next_bands(step, count, tally, whole)
         if count == step.count and bands == step.band_list:
@@ -157,8 +158,7 @@ class Estimation:
         may_be_last = count == self.simulation.scenarios or self.goal.relative_error is not None
         if not (self.goal.allocate and may_be_last):
             return []
-        # An empirical copula's tail is a few points, each with a mix of losses of its own.
-        is_bumpy = self.simulation.model.copula.point_count is not None
+        is_bumpy = self._is_bumpy
         if count != step.count or not step.band_list:
             return [Band.around(tail, count / step.count, is_bumpy) for tail in whole]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -178,15 +178,30 @@ class Estimation:
             ]
         return counts
 
+    @property
+    def _is_crowded(self) -> bool:
+        return bool(len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS)
+
+    @property
+    def _last_pilot(self) -> int:
+        """A long step keeps twice the losses, and places a narrow band too roughly."""
+        allows_long_step = not (self._is_crowded or self._is_bumpy)
+        return last_pilot(self.goal, self.simulation.scenarios, allows_long_step)
+
+    @property
+    def _is_bumpy(self) -> bool:
+        """An empirical copula's tail is a few points, each with a mix of losses of its own."""
+        return self.simulation.model.copula.point_count is not None
+
     def _groups(self, step: Pass) -> int:
-        is_crowded = len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS
-        return FEW_GROUPS if step.method == "sobol" or is_crowded else MANY_GROUPS
+        return FEW_GROUPS if step.method == "sobol" or self._is_crowded else MANY_GROUPS
 
     def _first_pass(self, method: Method, heartbeat: Heartbeat) -> Pass:
         levels, books = len(self.goal.levels), self.books.shape[0]
         most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // (levels * books)))
         brackets = np.broadcast_to(EVERYTHING, (levels, books, 2))
-        first = Pass(method, rung(self.simulation.scenarios, most), brackets)
+        cap = self.simulation.scenarios
+        first = Pass(method, cap if cap <= most else rung(self._last_pilot, most), brackets)
         form = self.simulation.model.copula.normal_form
         if method == "plain" or form is None:
             return first

@@ -8,6 +8,9 @@ from riskagg.risk.tail import Tail
 from riskagg.sampling.goal import FEWEST_STEERED_SCENARIOS, FEWEST_TAIL_SCENARIOS, Goal
 
 GROWTH = 16
+# The last step is this long where the pass before it still has this many scenarios in every tail.
+LONG_STEP = 64
+FEWEST_BEFORE_LONG_STEP = 150
 # A run for a wanted error is this much longer than forecast, so that it seldom falls short.
 FORECAST_MARGIN = 1.3
 
@@ -19,14 +22,23 @@ def rung(count: int, most: int) -> int:
     return count
 
 
-def next_count(goal: Goal, cap: int, whole: Sequence[Tail], thinnest_count: float) -> int:
+def last_pilot(goal: Goal, cap: int, allows_long_step: bool) -> int:
+    """Return the count of the pass before the last."""
+    thinnest = min(min(tail, 1 - tail) for tail in goal.tail_probabilities)
+    is_long = thinnest * cap / LONG_STEP >= FEWEST_BEFORE_LONG_STEP and allows_long_step
+    return -(-cap // (LONG_STEP if is_long else GROWTH))
+
+
+def next_count(
+    goal: Goal, cap: int, pilot: int, whole: Sequence[Tail], thinnest_count: float
+) -> int:
     """Return the last pass's own count if it was long enough.
 
     `whole` are the portfolio's tails, and `thinnest_count` the fewest scenarios in any book's.
     """
     count = whole[0].count
     if goal.relative_error is None:
-        return rung(cap, GROWTH * count)
+        return cap if count >= pilot else rung(pilot, GROWTH * count)
     if thinnest_count < FEWEST_TAIL_SCENARIOS:
         return min(cap, GROWTH * count)
     tails = dict(zip(goal.levels, whole, strict=True))

@@ -75,7 +75,8 @@ class DecomposeAnalysis(Analysis[DecomposeRequest]):
 
     def cost(self) -> Cost:
         scenarios = len(MODELS) * self._request.scenarios
-        return Cost.of_simulation(scenarios, len(self._names), len(self._all.holdings))
+        tails = Cost.of_tails(self._request.scenarios, len(self._portfolios), self._goal.levels)
+        return Cost.of_simulation(scenarios, len(self._names), len(self._all.holdings)) + tails
 
     def plan(self) -> Plan:
         return self._passes.plan()

@@ -66,7 +66,9 @@ class VarAnalysis(Analysis[VarRequest]):
         simulation = Cost.of_simulation(
             request.most_scenarios * copulas, self._own.model.dimension, positions
         )
-        return simulation + Cost(2e-4 * figures, 3000 * figures)
+        books = len(self._books.simulated)
+        tails = Cost.of_tails(request.most_scenarios, books, self._own.goal.levels)
+        return simulation + tails + Cost(2e-4 * figures, 3000 * figures)
 
     def plan(self) -> Plan:
         return self._passes.plan()
