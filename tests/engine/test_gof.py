@@ -212,7 +212,9 @@ def test_a_replicate_has_the_datas_ties_and_a_refitted_margin(family):
     choice = ChosenMargin(family, family.options_type())
     draws = generator.logistic(size=1000)
     found = MarginResampler(choice, choice.fit(values).margin, values).pseudo_observations(draws)
-    assert np.all(np.diff(found[np.argsort(draws)]) >= 0)
+    steps = np.diff(found[np.argsort(draws)])
+    assert np.all(steps >= 0)
+    assert np.all(steps[np.diff(np.sort(values)) == 0] == 0)
     assert (
         np.unique(found, return_counts=True)[1].max()
         == np.unique(values, return_counts=True)[1].max()

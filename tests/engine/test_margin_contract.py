@@ -36,6 +36,16 @@ def test_quantile_is_the_smallest_value_at_which_the_cdf_reaches_the_probability
     assert np.all(margin.log_odds(values - nudge) <= LOG_ODDS + 1e-9)
 
 
+@every_margin
+def test_equal_values_get_equal_probabilities_wherever_they_stand(spec):
+    """A difference in the last digit would break a tie in the ranks."""
+    margin = build_margin(spec)
+    distinct = margin.quantile(np.linspace(-6, 6, 41))
+    places = np.random.default_rng(1).permutation(np.arange(1003) % distinct.size)
+    found = margin.log_odds(distinct[places])
+    assert all(np.unique(found[places == place]).size == 1 for place in range(distinct.size))
+
+
 @pytest.mark.parametrize("spec", PARAMETRIC, ids=label)
 def test_density_is_the_derivative_of_the_cdf(spec):
     margin = build_margin(spec)

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import operator
+from functools import partial
 
 import pytest
 
@@ -11,13 +13,18 @@ from tests.support.processes import service, valkey
 from tests.support.stores import FOLDER, restore
 
 
-def holds(new, old):
+def holds(new, old, same=operator.eq):
     """A later version may add fields."""
     if isinstance(old, dict):
-        return all(name in new and holds(new[name], value) for name, value in old.items())
+        return all(name in new and holds(new[name], value, same) for name, value in old.items())
     if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == old
+        return len(new) == len(old) and all(map(partial(holds, same=same), new, old))
+    return same(new, old)
+
+
+def same_but_for_rounding(new, old):
+    """The stored chunks may come from another kind of processor."""
+    return new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
 
 
 def test_this_version_has_written_one():
@@ -39,10 +46,8 @@ def test_it_opens_whole_and_its_unfinished_job_ends(path, tmp_path):
                     new = api.get(route).raise_for_status()
                     assert new.text == old or holds(new.json(), json.loads(old)), route
             finished = api.ended(store["unfinished"])
-            assert (
-                finished["result"]
-                == riskagg.run(api.get(f"/v1/jobs/{finished['id']}/request").json()).result
-            )
+            undisturbed = riskagg.run(api.get(f"/v1/jobs/{finished['id']}/request").json())
+            assert holds(finished["result"], undisturbed.result, same_but_for_rounding)
             job, request = (
                 json.loads(text) for route, text in answers.items() if "/jobs/" in route
             )

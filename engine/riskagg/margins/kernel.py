@@ -61,7 +61,9 @@ class KernelMargin(Margin):
         return MarginFit(margin, margin.log_odds(values), (estimate,), notices=notices)
 
     def log_odds(self, values: Array) -> Array:
-        return self._evaluate(np.ravel(values))[0].reshape(np.shape(values))
+        # Each value is summed once, since batches round differently and would break ties.
+        distinct, places = np.unique(np.ravel(values), return_inverse=True)
+        return self._evaluate(distinct)[0][places].reshape(np.shape(values))
 
     def quantile(self, log_odds: Array) -> Array:
         """Polish the spline's inverse with one Newton step on the sum itself."""

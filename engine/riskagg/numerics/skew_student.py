@@ -36,6 +36,12 @@ _NODE_LOG_ODDS = np.concatenate(
 )
 
 
+def _integrate(integrands: Array) -> Array:
+    # A matrix product rounds a row by its position, which would break the ties in a sample.
+    result: Array = np.einsum("ij,j->i", integrands, _RULE_WEIGHTS)
+    return result
+
+
 @dataclass(frozen=True)
 class StandardSkewStudent:
     shape: float
@@ -119,7 +125,7 @@ class StandardSkewStudent:
         width = math.sqrt(self.df / (self.df + 1)) / distance
         squares = 1 + (slant + width * _RULE_NODES) ** 2
         lost = np.expm1(-self.df / 2 * np.log1p(squares * (distance * distance / self.df)))
-        integral = (lost / squares) @ _RULE_WEIGHTS * width[:, 0]
+        integral = _integrate(lost / squares) * width[:, 0]
         result: Array = (math.atan2(1, slant) + integral) / math.pi
         return result
 
@@ -133,7 +139,7 @@ class StandardSkewStudent:
         offsets = width * _RULE_NODES
         growth = offsets * (offsets + 2 * slant)
         integrand = np.exp(-self.df / 2 * np.log1p(rate * growth)) / (base + growth)
-        integral = integrand @ _RULE_WEIGHTS * width[:, 0]
+        integral = _integrate(integrand) * width[:, 0]
         log_ratio = 2 * np.log(distance) + math.log(base / self.df)
         result: Array = np.log(integral / math.pi) - self.df / 2 * np.logaddexp(0, log_ratio)
         return result
