@@ -39,6 +39,7 @@ MOST_STORED_VALUES = 25_000_000
 # After this many misses, a bracket is left open on the side that missed.
 MOST_MISSES = 2
 MOST_FINELY_GROUPED_TAILS = 64
+MOST_TAILS_FOR_LONG_STEP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,13 +180,13 @@ class Estimation:
         return counts
 
     @property
-    def _is_crowded(self) -> bool:
-        return bool(len(self.goal.levels) * self.books.shape[0] > MOST_FINELY_GROUPED_TAILS)
+    def _tails_followed(self) -> int:
+        return int(len(self.goal.levels) * self.books.shape[0])
 
     @property
     def _last_pilot(self) -> int:
         """A long step keeps twice the losses, and places a narrow band too roughly."""
-        allows_long_step = not (self._is_crowded or self._is_bumpy)
+        allows_long_step = self._tails_followed <= MOST_TAILS_FOR_LONG_STEP and not self._is_bumpy
         return last_pilot(self.goal, self.simulation.scenarios, allows_long_step)
 
     @property
@@ -194,7 +195,8 @@ class Estimation:
         return self.simulation.model.copula.point_count is not None
 
     def _groups(self, step: Pass) -> int:
-        return FEW_GROUPS if step.method == "sobol" or self._is_crowded else MANY_GROUPS
+        is_crowded = self._tails_followed > MOST_FINELY_GROUPED_TAILS
+        return FEW_GROUPS if step.method == "sobol" or is_crowded else MANY_GROUPS
 
     def _first_pass(self, method: Method, heartbeat: Heartbeat) -> Pass:
         levels, books = len(self.goal.levels), self.books.shape[0]
