@@ -118,6 +118,13 @@ def test_contributions_given_a_scenario_add_up():
     assert near(result, "expected_loss", 1 + (1 + 0.6 - 0.3) * shortfall)
 
 
+def test_a_unit_that_holds_everything_contributes_the_total_with_its_error():
+    for measure in riskagg.run(BANK).result["measures"]:
+        top = measure["units"][0]
+        assert top["contribution"] == measure["value"]
+        assert top["contribution_standard_error"] == measure["standard_error"]
+
+
 def test_the_bank_example_has_basel_credit_figures():
     run = riskagg.run(BANK)
     loans = run.result["measures"][0]["positions"][2]

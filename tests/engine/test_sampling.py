@@ -13,7 +13,18 @@ from riskagg.sampling.tilt import Tilt
 from tests.support import exact_risks
 from tests.support.families import COPULAS, build_copula, copula_model, label
 from tests.support.marks import slow
-from tests.support.requests import codes, condition, model, normal, refusal, var_and_es, var_request
+from tests.support.requests import (
+    codes,
+    condition,
+    elliptical,
+    model,
+    normal,
+    position,
+    refusal,
+    student,
+    var_and_es,
+    var_request,
+)
 
 STEERABLE = [
     "multivariate_t",
@@ -67,6 +78,24 @@ def test_every_method_that_a_copula_takes_agrees_with_plain_sampling(example):
         other = riskagg.run(request | {"sampling": sampling}).result["measures"][0]
         error = np.hypot(plain["standard_error"], other["standard_error"])
         assert abs(other["value"] - plain["value"]) <= 4 * error + 1e-6
+
+
+@pytest.mark.parametrize("sampling", ["importance", "sobol"])
+@pytest.mark.parametrize("dimension", [3, 5, 8])
+def test_rounding_does_not_choose_the_scenarios(sampling, dimension):
+    """Like positions tie in the search, and another unit rounds them as another processor would."""
+    names = "abcdefgh"[:dimension]
+    copula = elliptical(0.3 + 0.7 * np.eye(dimension), df=5)
+    alike = model(copula, **dict.fromkeys(names, student(4)))
+
+    def per_unit(size):
+        positions = [position(name, exposure=size) for name in names]
+        request = var_request(
+            alike, positions, measures=var_and_es(0.999), sampling=sampling, scenarios=20_000
+        )
+        return riskagg.run(request).result["measures"][0]["value"] / size
+
+    assert [per_unit(0.7), per_unit(13)] == pytest.approx([per_unit(1)] * 2, rel=1e-9)
 
 
 def test_weights_are_the_ratio_of_the_densities():

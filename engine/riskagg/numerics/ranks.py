@@ -49,3 +49,12 @@ def tail_probability(level: float) -> float:
 def quantile_rank(count: int, level: float) -> int:
     """Return ceil(count * level), exactly. The smallest value has rank 1."""
     return math.ceil(count * as_typed(level))
+
+
+def steady_order(values: Array) -> Array:
+    """Sort upward, leaving values that differ only by rounding in the order they came.
+
+    A choice made by this order is then the same on any processor.
+    """
+    largest = float(np.abs(values).max()) or 1.0
+    return np.argsort(np.round(values / largest, 9), kind="stable")

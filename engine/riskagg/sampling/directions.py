@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from riskagg.numerics.arrays import Array
+from riskagg.numerics.ranks import steady_order
 from riskagg.numerics.standard import Distribution
 from riskagg.risk.terms import Sparse
 
@@ -18,6 +19,8 @@ GRID_LOG_ODDS = np.linspace(-30, 30, 121)
 MOST_STARTS = 256
 STARTS_PER_DIRECTION = 8
 CLIMBING_STEPS = 10
+# Opposite unit vectors cancel to a rounding error, whose direction differs between processors.
+SHORTEST_STEP = 1e-6
 # Two directions at a larger cosine than this are served by one component.
 SAME_DIRECTION = 0.95
 # A direction counts if it reaches the loss at a thousandth of the tail's probability.
@@ -41,7 +44,7 @@ class LossSurface:
         starts = self._starts(radii[0])[:, : min(MOST_STARTS, STARTS_PER_DIRECTION * most)]
         peaks = self._climb(starts, radii[0])
         heights = self._losses(peaks, radii[0])
-        peaks = _distinct(peaks[:, np.argsort(-heights, kind="stable")], most)
+        peaks = _distinct(peaks[:, steady_order(-heights)], most)
         candidates = _distinct(np.hstack([peaks, starts]), min(most, peaks.shape[1] + MOST_RIDGES))
         target = heights.max() - 1e-9 * abs(heights.max())
         reached = np.array([self._losses(candidates, radius) for radius in radii]) >= target
@@ -59,7 +62,7 @@ class LossSurface:
         rises = self._on_curves(ends)[0] @ [1, -1]
         overall = _unit((axes @ rises)[:, None], axes[:, :1])
         starts = np.hstack([overall, -overall, axes, -axes])
-        return starts[:, np.argsort(-self._losses(starts, radius), kind="stable")]
+        return starts[:, steady_order(-self._losses(starts, radius))]
 
     def _climb(self, points: Array, radius: float) -> Array:
         best, highest = points, np.full(points.shape[1], -np.inf)
@@ -67,7 +70,8 @@ class LossSurface:
             losses, slopes = self._on_curves(radius * (self.loading @ points))
             best = np.where(losses.sum(axis=0) > highest, points, best)
             highest = np.maximum(highest, losses.sum(axis=0))
-            points = _unit(points + _unit(self.loading.T @ slopes, points), points)
+            uphill = _unit(self.loading.T @ slopes, points)
+            points = _unit(points + uphill, points, SHORTEST_STEP)
         return best
 
     def _losses(self, points: Array, radius: float) -> Array:
@@ -91,6 +95,7 @@ def _distinct(vectors: Array, most: int) -> Array:
     return kept
 
 
-def _unit(vectors: Array, fallback: Array) -> Array:
+def _unit(vectors: Array, fallback: Array, shortest: float = 0.0) -> Array:
     lengths = np.linalg.norm(vectors, axis=0)
-    return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), fallback)
+    is_long = lengths > shortest
+    return np.where(is_long, vectors / np.where(is_long, lengths, 1), fallback)

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskagg.copulas.normal_form import NormalForm
 from riskagg.numerics.arrays import Array
+from riskagg.numerics.ranks import steady_order
 from riskagg.sampling.tilt import Draws, Tilt
 
 SHARE_STEPS = 8
@@ -73,7 +74,7 @@ def pruned(free: Tilt, ratios: Array, needs: Array) -> Tilt:
         shares *= free_share / shares.sum()
     mixed = shares @ ratios
     variance = (squares / (fixed + mixed)).sum()
-    for component in np.argsort(shares)[:-1]:
+    for component in steady_order(shares)[:-1]:
         scale = free_share / (free_share - shares[component])
         without = np.maximum(mixed - shares[component] * ratios[component], 0) * scale
         if (trial := (squares / (fixed + without)).sum()) <= variance * (1 + DROPPING_TOLERANCE):

@@ -123,7 +123,11 @@ class Capital:
             else:
                 own = simulated[self._books.simulated[members]].figure()
             figures = self._stated("standalone", own) | self._diversification(own, alone, members)
-            risks.append(UnitRisk(path=path, **figures, **share))
+            figures |= share
+            if len(members) == len(self._books.whole):
+                # This contribution is the total, which must not be given two different errors.
+                figures |= self._stated("contribution", simulated[0].figure())
+            risks.append(UnitRisk(path=path, **figures))
         return risks
 
 
