@@ -83,11 +83,10 @@ class Estimation:
         return step
 
     def chunks(self, step: Pass) -> list[range]:
-        levels, books = len(self.goal.levels), self.books.shape[0]
         # A term or a coefficient costs about a tenth of what a factor does.
-        lesser = self.terms.count + self.books.nnz + levels * books
+        lesser = self.terms.count + self.books.nnz + self._tails_followed
         work = self.simulation.model.dimension + 2 + lesser // 10
-        stored = len(SUMS) * levels * books * self._groups(step)
+        stored = len(SUMS) * self._tails_followed * self._groups(step)
         stored += len(step.bands) * SUMS_PER_TERM * FEW_GROUPS * self.terms.count
         longest = max(
             VALUES_PER_CHUNK // work, step.count * stored // MOST_STORED_VALUES + BLOCK_SIZE
@@ -200,7 +199,7 @@ class Estimation:
 
     def _first_pass(self, method: Method, heartbeat: Heartbeat) -> Pass:
         levels, books = len(self.goal.levels), self.books.shape[0]
-        most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // (levels * books)))
+        most = min(MOST_FIRST_SCENARIOS, max(FEW_GROUPS, MOST_FIRST_LOSSES // self._tails_followed))
         brackets = np.broadcast_to(EVERYTHING, (levels, books, 2))
         cap = self.simulation.scenarios
         first = Pass(method, cap if cap <= most else rung(self._last_pilot, most), brackets)
