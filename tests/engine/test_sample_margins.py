@@ -36,6 +36,13 @@ def test_kernel_cdf_is_the_plain_sum_in_both_tails():
     )
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_kernel_cdf_keeps_the_ties_in_its_own_sample(seed):
+    values = np.random.default_rng(seed).standard_t(4, 3000).round(2)
+    found = KernelMargin.fit(values, KernelOptions()).log_odds
+    assert np.unique(found).size == np.unique(values).size
+
+
 @pytest.mark.parametrize("crash", [[], [-0.3]])
 def test_cross_validation_finds_the_leave_one_out_maximum(crash):
     values = np.append(RETURNS[:600], crash)
